@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ class ModelEntry:
     parameters: dict[str, Any] = field(default_factory=dict)  # fitted values that are not in a file
     figures: dict[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def version(self) -> str:
         """Eight hex digits that change with any of the model's files or parameters."""
         content = [{part: file.sha256 for part, file in self.files.items()}, self.parameters]

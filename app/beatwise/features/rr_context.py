@@ -1,10 +1,9 @@
 """Each RR interval beside its neighbours, as the default model's networks take it."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from beatwise.arrays import Floats
-from beatwise.signal.cleaning import mirrored_index
+from beatwise.signal.cleaning import sorted_around
 
 RR_FEATURES = (
     *("rr", "rr_to_previous", "next_to_rr", "rr_to_second_previous"),
@@ -20,10 +19,10 @@ def rr_context(rr_s: Floats) -> Floats:
     log_rr = np.log(np.clip(rr_s, 0.15, 6)).astype(np.float32)
     usual = np.nansum(log_rr, axis=-1, keepdims=True) / np.maximum((~unknown).sum(axis=-1, keepdims=True), 1)
     log_rr = np.where(unknown, usual.astype(np.float32), log_rr)
-    median = _sorted_around(log_rr, _NEAR_BEATS)[..., _NEAR_BEATS // 2]
+    median = sorted_around(log_rr, _NEAR_BEATS)[..., _NEAR_BEATS // 2]
     log_rr = np.where(unknown, median, log_rr)
 
-    wide = _sorted_around(log_rr, _WIDE_BEATS)
+    wide = sorted_around(log_rr, _WIDE_BEATS)
     short, middle, long = (wide[..., round(share * (_WIDE_BEATS - 1))] for share in (0.15, 0.5, 0.85))
     previous, following = _shifted(log_rr, 1), _shifted(log_rr, -1)
     ratios = np.stack(
@@ -31,7 +30,7 @@ def rr_context(rr_s: Floats) -> Floats:
             *(log_rr - previous, following - log_rr, log_rr - _shifted(log_rr, 2)),
             *(log_rr - median, log_rr - middle, log_rr - long, log_rr - short),
             np.logaddexp(log_rr, following) - np.float32(np.log(2)) - middle,
-            _sorted_around(np.abs(log_rr - previous), _NEAR_BEATS)[..., _NEAR_BEATS // 2],
+            sorted_around(np.abs(log_rr - previous), _NEAR_BEATS)[..., _NEAR_BEATS // 2],
         ],
         axis=-1,
     )
@@ -45,8 +44,3 @@ def rr_context(rr_s: Floats) -> Floats:
 
 def _shifted(values: Floats, steps: int) -> Floats:
     return values.take(np.arange(values.shape[-1]) - steps, axis=-1, mode="clip")
-
-
-def _sorted_around(values: Floats, width: int) -> Floats:
-    padded = values.take(mirrored_index(values.shape[-1], width // 2), axis=-1)
-    return np.sort(sliding_window_view(padded, width, axis=-1), axis=-1)

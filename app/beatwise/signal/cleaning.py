@@ -2,10 +2,9 @@
 
 import numpy as np
 import soxr
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import convolve1d, uniform_filter1d
 
-from beatwise.arrays import Floats, Ints, Mask
+from beatwise.arrays import Floats, Mask
 
 FS_HZ = 125
 _BASELINE_SAMPLES = 113  # 0.9 s: passes 1 Hz whole and 2% of a 0.25 Hz drift
@@ -41,11 +40,10 @@ def normalise(band: Floats) -> Floats:
     # Two seconds hold a beat at any rate above 30 a minute.
     peaks[:, 1:] = np.maximum(peaks[:, 1:], peaks[:, :-1])
     peaks[:, 0] = peaks[:, min(1, peaks.shape[1] - 1)]
-    reach = _SCALE_SECONDS // 2
-    around = sliding_window_view(peaks[:, mirrored_index(peaks.shape[1], reach)], _SCALE_SECONDS, axis=1)
+    median = sorted_around(peaks, _SCALE_SECONDS)[:, :, _SCALE_SECONDS // 2]
     usual = np.sort(peaks, axis=1)[:, [3 * peaks.shape[1] // 4]]
     floor = np.maximum(_QUIET_SHARE * usual, 1e-3 * peaks.max(axis=1, keepdims=True)) + 1e-30
-    gain = 1 / np.maximum(np.sort(around, axis=2)[:, :, reach], floor)
+    gain = 1 / np.maximum(median, floor)
     following = np.concatenate([gain[:, 1:], gain[:, -1:]], axis=1)
     ramp = np.arange(FS_HZ, dtype=np.float32) / FS_HZ
     smooth = (gain[:, :, None] + (following - gain)[:, :, None] * ramp).reshape(leads, -1)[:, :length]
@@ -60,10 +58,14 @@ def upright(band: Floats) -> Floats:
     return np.where(skew[:, None] < 0, -band, band)
 
 
-def mirrored_index(length: int, reach: int) -> Ints:
-    """Return the indices that extend a series by `reach` at each end, however short it is."""
-    index = np.arange(-reach, length + reach) % (2 * length)
-    return np.minimum(index, 2 * length - 1 - index)
+def sorted_around(values: Floats, width: int) -> Floats:
+    """Return the `width` values around each, in rising order. The series is mirrored at its ends, however short."""
+    length = values.shape[-1]
+    index = np.arange(-(width // 2), length + width // 2) % (2 * length)
+    mirrored = np.minimum(index, 2 * length - 1 - index)
+    around: Floats = values.take(mirrored[np.arange(length)[:, None] + np.arange(width)], axis=-1)
+    around.sort(axis=-1)
+    return around
 
 
 def _bridged(lead: Floats, skipped: Mask) -> Floats:

@@ -20,6 +20,8 @@ def runs(mask: Mask) -> tuple[Ints, Ints]:
 
 
 def long_runs(mask: Mask, shortest: float) -> list[tuple[int, int]]:
+    if np.count_nonzero(mask) < shortest:  # the usual case, and far quicker to tell
+        return []
     starts, ends = runs(mask)
     keep = ends - starts >= shortest
     return list(zip(starts[keep].tolist(), ends[keep].tolist(), strict=True))
