@@ -67,6 +67,7 @@ def test_evaluate_reports_and_records_the_figures(train):
     assert (beats["QRS Se"], beats["QRS +P"], beats["V Se"], beats["V +P"]) == (98, 100, 90, 90)
     assert beats["calibration error"] == 7.5
     assert (rhythm["AFIB Se"], rhythm["AFIB +P"], rhythm["false VF seconds"]) == (50, 75, 0)
+    assert rhythm["calibration error"] == 90 - 75
 
     folder = Path("reports/context")
     assert "| V | 40 | 40 | 90.00 | 90.00 | 90.00 |" in (folder / "one_lead.md").read_text()
@@ -76,6 +77,20 @@ def test_evaluate_reports_and_records_the_figures(train):
         "103": "90.00",
     }
     assert len(list(folder.glob("one_lead-*.png"))) == 3
+
+
+def test_spoiled_lead_drowns_the_second_lead_and_leaves_the_first(train, monkeypatch):
+    motion = np.random.default_rng(0).normal(size=(2, 300 * FS))
+    write_record(datasets.Record(Path("data"), "nstdb", "em"), motion, FS, [(0, "N")])
+    sent = []
+    monkeypatch.setattr(
+        analysis.context, "classify", lambda source, model: sent.append(source) or spike_reader(source, model)
+    )
+    result = train("evaluate", "spoiled_lead", "--models", "own", "--record")
+    assert result.exit_code == 0, result.output
+    assert read_manifest(Path("own"))["context"].figures["spoiled_lead"]["V Se"] == 90
+    # A spike of height 1 has a power of 1/8, and -6 dB is four times that.
+    assert np.var(sent[0].signal[1] - sent[0].signal[0]) == pytest.approx(0.5, rel=0.03)
 
 
 def test_a_published_method_is_scored_in_parts_that_it_can_take_and_on_its_windows(

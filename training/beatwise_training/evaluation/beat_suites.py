@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from beatwise.arrays import Floats
 from beatwise.result import BEAT_LABELS
 from beatwise_training.datasets import LABEL_OF_SYMBOL, Record, Span, within
 from beatwise_training.evaluation import disturbances
@@ -26,6 +27,7 @@ CUT_MARGIN_S = 0.25  # nearer to a cut than this, part of the QRS may be gone
 SEGMENT_S = 10
 NOISY_S = 300
 NOISE_SNR_DB = 6
+SPOILED_SNR_DB = -6
 INVARIANCE_S = 120
 
 
@@ -40,6 +42,23 @@ def one_lead(examiner: Examiner) -> Report:
 def two_leads(examiner: Examiner) -> Report:
     """MIT-BIH DS2, both leads, whole records, scored after the five-minute learning period."""
     return _ds2(examiner, 2)
+
+
+def spoiled_lead(examiner: Examiner) -> Report:
+    """As `two_leads`, with electrode motion at an SNR of -6 dB in the second lead. Compare it with `one_lead`.
+
+    The noise is the last five minutes of the Noise Stress Test's, repeated.
+    """
+    by_record = {}
+    for record in examiner.records("mitdb"):
+        recording, reference = record.recording(), reference_beats(record)
+        signal = recording.signal.copy()
+        signal[1] += np.resize(
+            _motion(examiner, signal[1], recording.fs, reference, SPOILED_SNR_DB), signal.shape[1]
+        )
+        answer = examiner.ecg(signal, recording.fs, recording.lead_names)
+        by_record[record] = _compare(record, reference, answer, LEARNING_PERIOD_S, math.inf)
+    return beats_report(by_record, EVERY_FINDING)
 
 
 def supraventricular(examiner: Examiner) -> Report:
@@ -76,14 +95,11 @@ def noise(examiner: Examiner) -> Report:
 
     The noise is the last five minutes of the Noise Stress Test's electrode motion, which training never sees.
     """
-    motion = Record(examiner.data, "nstdb", "em").recording()
     by_record = {}
     for record in examiner.records("mitdb", "svdb"):
         recording, reference = record.recording(), reference_beats(record)
-        fs, count = recording.fs, round(NOISY_S * recording.fs)
-        artefact = disturbances.resampled(motion.signal[0], motion.fs, fs)[-count:]
-        artefact = disturbances.at_snr(artefact, recording.signal[0], fs, reference.time_s, NOISE_SNR_DB)
-        answer = examiner.ecg(recording.signal[:1, :count] + artefact, fs)
+        artefact = _motion(examiner, recording.signal[0], recording.fs, reference, NOISE_SNR_DB)
+        answer = examiner.ecg(recording.signal[:1, : len(artefact)] + artefact, recording.fs)
         by_record[record] = _compare(record, reference, answer, CUT_MARGIN_S, NOISY_S - CUT_MARGIN_S)
     return beats_report(by_record, MAIN_FINDINGS)
 
@@ -125,6 +141,13 @@ def rr_beats(examiner: Examiner) -> Report:
 def reference_beats(record: Record) -> LabelledBeats:
     time_s, symbols = record.beats()
     return LabelledBeats(time_s, np.array([LABEL_OF_SYMBOL[symbol] for symbol in symbols], str))
+
+
+def _motion(examiner: Examiner, lead: Floats, fs: float, reference: LabelledBeats, snr_db: float) -> Floats:
+    """Return the electrode motion that training never sees, scaled for `lead`."""
+    motion = Record(examiner.data, "nstdb", "em").recording()
+    artefact = disturbances.resampled(motion.signal[0], motion.fs, fs)[-round(NOISY_S * fs) :]
+    return disturbances.at_snr(artefact, lead, fs, reference.time_s, snr_db)
 
 
 def _ds2(examiner: Examiner, leads: int) -> Report:

@@ -22,7 +22,7 @@ class Answer:
 
     beats: LabelledBeats
     confidence: Floats
-    episodes: list[tuple[str, Span]]
+    episodes: list[tuple[str, Span, float]]  # with the confidence of each
     unreadable: list[Span]
     span: Span
 
@@ -36,13 +36,17 @@ class Answer:
                 np.concatenate([part.beats.labels for _, part in parts]),
             ),
             np.concatenate([part.beats.confidence for _, part in parts]),
-            [(e.label, (at_s + e.start_s, at_s + e.end_s)) for at_s, part in parts for e in part.rhythms],
+            [
+                (e.label, (at_s + e.start_s, at_s + e.end_s), e.confidence)
+                for at_s, part in parts
+                for e in part.rhythms
+            ],
             [(at_s + u.start_s, at_s + u.end_s) for at_s, part in parts for u in part.unreadable],
             (start_s, last_start_s + last.summary.duration_s),
         )
 
     def rhythm(self, label: str) -> list[Span]:
-        return [span for name, span in self.episodes if name == label]
+        return [span for name, span, _ in self.episodes if name == label]
 
     def mostly(self, spans: Iterable[Span]) -> bool:
         """Tell whether `spans` cover more than half of the recording."""

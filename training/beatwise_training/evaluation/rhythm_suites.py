@@ -7,6 +7,7 @@ import numpy as np
 
 from beatwise.arrays import Floats, Mask
 from beatwise_training.datasets import Record, record_list, within
+from beatwise_training.evaluation import confidence
 from beatwise_training.evaluation.ec57 import Counts, episodes_overlapped, percent
 from beatwise_training.evaluation.examiner import Answer, Examiner
 from beatwise_training.evaluation.report import Report, findings_report
@@ -30,13 +31,18 @@ Seconds = Mapping[str, tuple[Mask, Mask]]  # for each label, the seconds annotat
 def rhythm(examiner: Examiner) -> Report:
     """MIT-BIH DS2, both leads, second by second; PACED also over the paced test records.
 
-    As in EC57, annotated flutter does not count against AFIB.
+    As in EC57, annotated flutter does not count against AFIB. Each second that is called has its episode's
+    confidence. The calibration error leaves out SINUS, whose mass would hide the rest.
     """
-    by_record = {}
+    by_record, calls = {}, []
     for record, labels in _mitdb_rhythms(examiner):
         answer = examiner.whole(record, 2)
         by_record[record] = _seconds(record, answer, _clock_s(answer), labels)
+        calls += [_judged_seconds(record, answer, label) for label in labels if label != "SINUS"]
     report = _seconds_report(by_record)
+    sureness, right = map(np.concatenate, zip(*calls, strict=True))
+    report.figures["calibration error"] = confidence.calibration_error((sureness, right))
+    report.tables["reliability"] = confidence.reliability((sureness, right))
     in_vf = (_vf_seconds(record, examiner.whole(record, 2)) for record in examiner.records("mitdb"))
     report.figures["false VF seconds"] = float(sum((call & ~truth).sum() for truth, call in in_vf))
     return report
@@ -131,12 +137,27 @@ def _clock_s(answer: Answer) -> Floats:
 def _seconds(record: Record, answer: Answer, clock_s: Floats, labels: Iterable[str]) -> Seconds:
     seconds = {}
     for label in labels:
-        scored_s = clock_s[~within(clock_s, record.rhythm("AFL"))] if label == "AFIB" else clock_s
+        scored_s = _scored_s(record, clock_s, label)
         seconds[label] = (
             within(scored_s, record.rhythm(*NOTES[label])),
             within(scored_s, answer.rhythm(label)),
         )
     return seconds
+
+
+def _judged_seconds(record: Record, answer: Answer, label: str) -> confidence.Calls:
+    """Return the confidence of each second that is called `label`, and whether it is annotated so."""
+    clock_s = _scored_s(record, _clock_s(answer), label)
+    sureness = np.full(len(clock_s), np.nan)
+    for name, span, value in answer.episodes:
+        if name == label:
+            sureness[within(clock_s, [span])] = value
+    called = np.isfinite(sureness)
+    return sureness[called], within(clock_s[called], record.rhythm(*NOTES[label]))
+
+
+def _scored_s(record: Record, clock_s: Floats, label: str) -> Floats:
+    return clock_s[~within(clock_s, record.rhythm("AFL"))] if label == "AFIB" else clock_s
 
 
 def _vf_seconds(record: Record, answer: Answer) -> tuple[Mask, Mask]:

@@ -29,6 +29,7 @@ SUITES: dict[str, Callable[[Examiner], Report]] = {
     for suite in (
         beat_suites.one_lead,
         beat_suites.two_leads,
+        beat_suites.spoiled_lead,
         beat_suites.supraventricular,
         beat_suites.paced,
         beat_suites.segments,
