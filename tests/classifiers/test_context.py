@@ -5,7 +5,7 @@ import pytest
 import sleepecg
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.signal import resample_poly
+from scipy.signal import resample_poly, sawtooth
 
 import beatwise
 from beatwise.classifiers import context_blocks
@@ -90,6 +90,33 @@ def test_two_to_one_block_is_told_from_bradycardia():
     beat_s = p_s[::2] + 0.17
     assert seconds_of(beatwise.analyse_ecg(drawn_ecg(beat_s, p_s, 40.5), FS), "AV_BLOCK_2") > 35
     assert seconds_of(beatwise.analyse_ecg(drawn_ecg(beat_s, p_s[::2], 40.5), FS), "SINUS") > 35
+
+
+@pytest.mark.parametrize("period", [3, 4])
+def test_the_beats_between_blocked_p_waves_are_not_early(period):
+    p_s = np.arange(0.4, 60, 0.8)
+    beat_s = np.delete(p_s, np.s_[period - 1 :: period]) + 0.17
+    analysis = beatwise.analyse_ecg(drawn_ecg(beat_s, p_s, 60.3), FS)
+    assert set(analysis.beats.labels) == {"NORMAL"}
+    assert seconds_of(analysis, "AV_BLOCK_2") > 50
+
+
+P_MEETS_T = pytest.mark.xfail(reason="P and T waves that run together pass for flutter waves")
+
+
+@pytest.mark.parametrize("rate_bpm", [90, 110, *(pytest.param(rate, marks=P_MEETS_T) for rate in (130, 150))])
+def test_a_steady_sinus_tachycardia_is_not_flutter(rate_bpm):
+    beat_s = np.arange(0.3, 60, 60 / rate_bpm)
+    analysis = beatwise.analyse_ecg(drawn_ecg(beat_s, beat_s - 0.12, 60.3), FS)
+    assert set(analysis.beats.labels) == {"NORMAL"}
+    assert [one.label for one in analysis.rhythms] == ["SINUS"]
+
+
+def test_a_sawtooth_under_steady_beats_is_flutter():
+    beat_s = np.arange(0.3, 60, 0.84)
+    signal = drawn_ecg(beat_s, beat_s[:0], 60.3)
+    signal += 0.12 * sawtooth(2 * np.pi * np.arange(len(signal)) / FS / 0.21, width=0.3)
+    assert seconds_of(beatwise.analyse_ecg(signal, FS), "AFLUTTER") > 55
 
 
 def test_ventricular_flutter_is_vf_and_not_noise(lead):

@@ -7,11 +7,12 @@ import pytest
 
 torch = pytest.importorskip("torch")
 
+from beatwise.features.beat_shapes import beat_shapes  # noqa: E402
 from beatwise.features.rr_context import rr_context  # noqa: E402
 from beatwise.signal.cleaning import FS_HZ  # noqa: E402
 from beatwise.signal.detection import find_beats, scan  # noqa: E402
 from beatwise.store import ModelStore, shipped_models  # noqa: E402
-from beatwise_training.context import beats, calibration, scanner, timing  # noqa: E402
+from beatwise_training.context import beats, calibration, comparisons, scanner, timing  # noqa: E402
 from beatwise_training.context.corpus import Trace  # noqa: E402
 from beatwise_training.context.excerpts import Excerpts  # noqa: E402
 from beatwise_training.context.scripts import Script, Scripts, kinds_of  # noqa: E402
@@ -77,10 +78,12 @@ def test_the_beat_networks_learn_each_kind_and_export(spoiler, tmp_path):
         for _ in range(3)
     ]
     excerpts = Excerpts(traces, scripts(spoiler), spoiler, shipped_models().get("context"))
-    ensemble, _ = beats.fit_ensemble(excerpts, long_count=30, short_count=80, steps=40)
-    export_part(tmp_path, "beats", beats.beats_graph(ensemble, excerpts))
+    long, short = beats.draw_pool(excerpts.draw_long, 30), beats.draw_pool(excerpts.draw_short, 80)
+    pairs = beats.fit_pairs(long, short, steps=30, seed=0, workers=1)
+    network, _ = beats.cross_validated(pairs, excerpts.plain_sets())
+    export_part(tmp_path, "beats", beats.beats_graph(network, excerpts))
     windows = excerpts.plain_windows(0, 1)
-    kinds, _ = ensemble(*(beats.stacked(windows, name).float() for name in ("shapes", "cues", "timing")))
+    kinds, _ = network(*(beats.stacked(windows, name).float() for name in ("shapes", "cues", "timing")))
     assert beats.stacked(windows, "allowed").gather(2, kinds.argmax(2, keepdim=True)).float().mean() > 0.95
 
 
@@ -93,3 +96,37 @@ def test_calibration_recovers_a_known_overconfidence():
         calibration.Predictions(3 * true_logits, torch.eye(5).bool()[kinds], rhythms)
     )
     assert scale.numpy() == pytest.approx(1 / 3, abs=0.02)
+
+
+def test_even_counts_call_each_rare_class_as_often_as_it_occurs():
+    logits = 1.5 * torch.randn(20_000, 8) + torch.tensor([4, 0, 0, -3, -3, 5, 0, 0])
+    kinds, rhythms = (
+        torch.distributions.Categorical(logits=part).sample() for part in logits.split([5, 3], 1)
+    )
+    predictions = calibration.Predictions(logits, torch.eye(5).bool()[kinds], rhythms)
+    shift = calibration.toward_even_counts(predictions, torch.ones(8), torch.zeros(8), share=1)
+    called, rhythm_called = (part.argmax(dim=1) for part in (logits + shift).split([5, 3], 1))
+    counts = [
+        ((called == 1) & (logits[:, 5:].argmax(dim=1) == 0)).sum(),
+        (called == 2).sum(),
+        (rhythm_called == 2).sum(),
+    ]
+    present = [(kinds == 1).sum(), (kinds == 2).sum(), (rhythms == 2).sum()]
+    assert np.array(counts) == pytest.approx(np.array(present), rel=0.03)
+
+
+@pytest.mark.parametrize("p_height", [0, 0.1])
+def test_an_early_p_wave_is_recovered_from_the_t_wave_that_hides_it(p_height):
+    beat_s = np.cumsum([1.0] * 12 + [0.453] + [1.0] * 12)
+
+    def parts(t_height):
+        lead = bumps(3300, beat_s, 0.012) + t_height * bumps(3300, beat_s + 0.25, 0.045)
+        lead += p_height * bumps(3300, beat_s[12:13] - 0.17, 0.025)
+        shapes = torch.from_numpy(beat_shapes(lead[None], beat_s))[None]
+        context = torch.from_numpy(rr_context(np.diff(beat_s, prepend=np.nan)))[None]
+        seen = comparisons.Comparisons()(shapes, torch.zeros(1, 1, len(beat_s), 1), context)
+        return seen.parts[0, 0, 12, [2, 4]].numpy()
+
+    (alone, _), (as_recorded, cleared) = parts(t_height=0), parts(t_height=0.4)
+    assert np.abs(as_recorded - alone).max() > 0.15
+    assert cleared == pytest.approx(alone, abs=0.01)

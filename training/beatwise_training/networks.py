@@ -64,20 +64,38 @@ def train(
     steps: int,
     learning_rate: float = 3e-3,
     weight_decay: float = 0.02,
+    muon: bool = False,
 ) -> None:
-    """Minimise `batch_loss`, which draws a new batch on each call. Leaves the network in evaluation mode."""
-    optimiser = torch.optim.AdamW(network.parameters(), learning_rate, weight_decay=weight_decay, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, steps + 20, pct_start=0.1)
+    """Minimise `batch_loss`, which draws a new batch on each call. Leaves the network in evaluation mode.
+
+    With `muon`, that optimiser takes the hidden layers' matrices over from AdamW.
+    """
+    hidden = [one for one in network.parameters() if muon and one.ndim == 2 and min(one.shape) > 16]
+    others = [one for one in network.parameters() if all(one is not matrix for matrix in hidden)]
+    optimisers: list[torch.optim.Optimizer] = [
+        torch.optim.AdamW(others, learning_rate, weight_decay=weight_decay, fused=True)
+    ]
+    if hidden:
+        optimisers.append(
+            torch.optim.Muon(hidden, learning_rate, weight_decay, adjust_lr_fn="match_rms_adamw")
+        )
+    schedules = [
+        torch.optim.lr_scheduler.OneCycleLR(
+            one, learning_rate, steps + 20, pct_start=0.1, cycle_momentum=not muon
+        )
+        for one in optimisers
+    ]
     network.train()
     torch.set_flush_denormal(True)  # vanishing weights otherwise slow the CPU severalfold
     started, losses = time.monotonic(), []
     for step in range(1, steps + 1):
         loss = batch_loss()
-        optimiser.zero_grad()
+        network.zero_grad()
         torch.autograd.backward(loss)
         nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
-        optimiser.step()
-        schedule.step()
+        for optimiser, schedule in zip(optimisers, schedules, strict=True):
+            optimiser.step()
+            schedule.step()
         losses.append(loss.item())
         if step % max(steps // 10, 1) == 0:
             elapsed_s = time.monotonic() - started

@@ -6,7 +6,15 @@ import torch
 from torch import Tensor
 
 from beatwise.classifiers.context_beats import KINDS, RHYTHMS
-from beatwise_training.context.scripts import AF, FLUTTER, FUSION, SUPRAVENTRICULAR, UNKNOWN, VENTRICULAR
+from beatwise_training.context.scripts import (
+    AF,
+    FLUTTER,
+    FUSION,
+    SINUS,
+    SUPRAVENTRICULAR,
+    UNKNOWN,
+    VENTRICULAR,
+)
 
 
 @dataclass(frozen=True)
@@ -73,3 +81,32 @@ def calibration(predictions: Predictions) -> tuple[Tensor, Tensor]:
     optimiser.step(loss)  # type: ignore[no-untyped-call]
     scale, shift = current()
     return scale.detach(), shift.detach()
+
+
+def toward_even_counts(predictions: Predictions, scale: Tensor, shift: Tensor, share: float = 0.5) -> Tensor:
+    """Return `shift`, moved `share` of the way to where S, V and flutter are each called as often as they occur.
+
+    Calling only what is more likely than not understates what is rare. Even counts make weak calls overconfident.
+    """
+    known = predictions.allowed.sum(dim=1) == 1
+    kinds, rhythms, even = (
+        predictions.allowed[known],
+        predictions.rhythms[predictions.rhythms != UNKNOWN],
+        shift.clone(),
+    )
+    for _ in range(4):  # S and V take beats from one another
+        for kind in (SUPRAVENTRICULAR, VENTRICULAR):
+            logits = predictions.logits[known] * scale + even
+            eligible = (logits[:, KINDS:].argmax(dim=1) == SINUS) | (
+                kind == VENTRICULAR
+            )  # no S in AF or flutter
+            even[kind] -= _excess(logits[eligible, :KINDS], kind, int(kinds[:, kind].sum()))
+    logits = (predictions.logits * scale + shift)[predictions.rhythms != UNKNOWN, KINDS:]
+    even[KINDS + FLUTTER] -= _excess(logits, FLUTTER, int((rhythms == FLUTTER).sum()))
+    return shift + share * (even - shift)
+
+
+def _excess(logits: Tensor, column: int, count: int) -> Tensor:
+    """How far `column` must fall to be the largest in `count` rows."""
+    others = logits.index_fill(1, torch.tensor(column), -torch.inf).amax(dim=1)
+    return (logits[:, column] - others).topk(count + 1).values[-2:].mean()

@@ -15,6 +15,7 @@ from beatwise.classifiers.context_beats import (
     timing_features,
 )
 from beatwise.features.beat_shapes import beat_cues, beat_shapes
+from beatwise.features.rr_context import RR_FEATURES
 from beatwise.signal.cleaning import FS_HZ
 from beatwise.signal.detection import Scan, find_beats, r_peaks, scan
 from beatwise.store import Model
@@ -22,6 +23,7 @@ from beatwise_training.context.corpus import HANDHELD, HOLTER, RESTING, Trace
 from beatwise_training.context.rendering import Donor, render
 from beatwise_training.context.scripts import (
     AF,
+    ECG_RULES,
     FLUTTER,
     FUSION,
     NORMAL,
@@ -37,9 +39,9 @@ from beatwise_training.context.spoiling import Spoiler, qrs_size
 from beatwise_training.datasets import Span, within
 
 MATCH_S = 0.15
-# Row k allows kind k. Then come ESCAPE, which is supraventricular, and UNKNOWN, which allows any beat.
+# Row k allows kind k. Then come ESCAPE, AFTER_BLOCK, and UNKNOWN, which allows any beat.
 _ONLY = np.eye(KINDS, dtype=bool)
-_ALLOWED = np.vstack([_ONLY[:NOT_A_BEAT], _ONLY[SUPRAVENTRICULAR], ~_ONLY[NOT_A_BEAT]])
+_ALLOWED = np.vstack([_ONLY[:NOT_A_BEAT], _ONLY[[SUPRAVENTRICULAR, NORMAL]], ~_ONLY[NOT_A_BEAT]])
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Excerpt:
     allowed: Mask  # beats x kinds: what the labels leave possible
     rhythms: Ints
     patients: tuple[int, ...]  # the traces that it was made from
+    has_habits: bool = False  # the labels are svdb's, whose sense of "early" differs between records
 
     def cut(self, first: int) -> "Excerpt":
         part = slice(first, first + WINDOW_BEATS)
@@ -117,7 +120,7 @@ class Excerpts:
         ]
 
     def draw_long(self) -> Excerpt | None:
-        if self.spoiler.chance(0.33):
+        if self.spoiler.chance(0.42):
             return self._rendered(WINDOW_BEATS + 4, WINDOW_BEATS)
         return self._holter(WINDOW_BEATS + 6, WINDOW_BEATS)
 
@@ -223,9 +226,11 @@ class Excerpts:
         leads = trace.at(np.arange(start_s, end_s, speed / FS_HZ), trace.two_leads(self.rng))
         if len(trace.fine) > 1 and self.spoiler.chance(0.4):
             leads = self.spoiler.mixed(leads)
-        return self._observed(
-            leads, self._moved_truth(index, start_s, end_s - start_s, speed), keep, (index,)
-        )
+        truth = self._moved_truth(index, start_s, end_s - start_s, speed)
+        excerpt = self._observed(leads, truth, keep, (index,))
+        if excerpt is None or trace.record.database == "mitdb":
+            return excerpt
+        return replace(excerpt, allowed=_with_escapes(excerpt), has_habits=trace.record.database == "svdb")
 
     def _moved_truth(self, index: int, start_s: float, duration_s: float, speed: float) -> Truth:
         trace, truth = self.traces[index], self.truths[index]
@@ -236,7 +241,9 @@ class Excerpts:
         return Truth((truth.time_s - start_s) / speed, truth.allowed, truth.rhythms, unsure)
 
     def _rendered(self, count: int, keep: int | None = None) -> Excerpt | None:
-        script = self.scripts.draw(count, made_share=0.5, ectopic_share=0.85)
+        script = self.scripts.draw(count, made_share=0.55, ectopic_share=0.7, rules=ECG_RULES)
+        if (script.rhythms == AF).any() and self.spoiler.chance(0.3):  # untreated, AF is faster
+            script.rr_s = np.maximum(script.rr_s * self.rng.uniform(0.6, 0.9), 0.24)
         if script.rr_s.max() > 6:
             return None
         host, donor = self._any(self._hosts[self.rng.integers(2)]), self._any(list(self.pvc_donors))
@@ -277,6 +284,15 @@ class Excerpts:
             snr_db = self.rng.uniform(2, 11) if self.spoiler.chance(0.6) else self.rng.uniform(11, 30)
             return self.spoiler.add_noise(lead, qrs_size(lead), snr_db)
         return lead
+
+
+def _with_escapes(excerpt: Excerpt) -> Mask:
+    """Allow that a late normal beat is an escape beat, which only MIT-BIH's annotators marked as such."""
+    rr, lateness = (excerpt.timing[:, RR_FEATURES.index(name)] for name in ("rr", "rr_to_median"))
+    is_late = (rr > 0.15) & (lateness > 0.7)  # over 0.84 s, and 9% longer than usual
+    allowed = excerpt.allowed.copy()
+    allowed[:, SUPRAVENTRICULAR] |= allowed[:, NORMAL] & is_late & (excerpt.rhythms <= SINUS)
+    return allowed
 
 
 def matched(truth: Truth, time_s: Floats) -> tuple[Mask, Ints]:

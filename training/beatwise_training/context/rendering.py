@@ -8,6 +8,7 @@ from beatwise.signal.cleaning import FS_HZ, clean
 from beatwise_training.context.corpus import Trace
 from beatwise_training.context.scripts import (
     AF,
+    AFTER_BLOCK,
     ESCAPE,
     FLUTTER,
     FUSION,
@@ -19,7 +20,7 @@ from beatwise_training.context.scripts import (
 )
 from beatwise_training.context.spoiling import Spoiler
 
-_OFFSETS = np.arange(-42, 76)  # samples around a beat: from before its P wave to after its T wave
+_OFFSETS = np.arange(-52, 116)  # samples around a beat: from before its P wave to after a blocked one
 
 
 class Donor:
@@ -49,7 +50,7 @@ def render(script: Script, host: Donor, ectopic: Donor, spoiler: Spoiler) -> tup
     height = np.median(np.ptp(beats, axis=2), axis=1)[:, None, None]
     if spoiler.chance(0.4):
         beats += _aberration(beats, lag_s, script, height, rng)
-    beats += _p_waves(host, picks, leads, lag_s, script, height, rng)
+    p_waves = _p_waves(host, picks, leads, lag_s, script, height, rng)
     if (is_pvc := np.isin(script.kinds, (VENTRICULAR, FUSION))).any():
         picks, leads = ectopic.pick(int(is_pvc.sum()), rng), ectopic.trace.two_leads(rng)
         pvcs = _ventricular_complexes(ectopic, picks, leads, lag_s[is_pvc], None)
@@ -57,8 +58,10 @@ def render(script: Script, host: Donor, ectopic: Donor, spoiler: Spoiler) -> tup
         pvcs *= gain * rng.choice([-1, 1], (2, 1, 1)) * np.exp(rng.normal(0.2, 0.35, (2, 1, 1)))
         # In a fusion beat, the focus and the sinus impulse each take a share of the ventricles.
         share = np.where(script.kinds[is_pvc] == FUSION, rng.uniform(0.25, 0.55, is_pvc.sum()), 1)[:, None]
-        conducted = np.where(lag_s[is_pvc] < -0.08, share < 1, 1 - share)
-        beats[:, is_pvc] = conducted * beats[:, is_pvc] + share * pvcs
+        if spoiler.chance(0.3):  # a focus near the conducting system, which one of the leads barely shows
+            share = share * rng.permutation([rng.uniform(0.15, 0.6), rng.uniform(0.5, 1)])[:, None, None]
+        beats[:, is_pvc] = (1 - share) * beats[:, is_pvc] + share * pvcs
+    beats += p_waves
 
     inside = (samples >= 0) & (samples < length)
     signal = np.stack([np.bincount(samples[inside], lead[inside], length) for lead in beats])
@@ -67,8 +70,10 @@ def render(script: Script, host: Donor, ectopic: Donor, spoiler: Spoiler) -> tup
         lead += size * rng.uniform(0.003, 0.015) * spoiler.noise(length)
         if (rhythm == AF).any():
             lead += (rhythm == AF) * size * rng.exponential(0.03) * _fibrillatory_waves(length, spoiler)
-        if (rhythm == FLUTTER).any():
-            lead += size * rng.uniform(0.025, 0.12) * _flutter_waves(length, beat_s, rng)
+        if (flutter_s := beat_s[script.rhythms == FLUTTER]).size > 1:
+            lead += (
+                (rhythm == FLUTTER) * size * rng.uniform(0.025, 0.12) * _flutter_waves(length, flutter_s, rng)
+            )
     return clean(signal.astype(np.float32), FS_HZ), beat_s
 
 
@@ -127,18 +132,39 @@ def _p_waves(
 ) -> Floats:
     """The host's own P wave before sinus beats, another before atrial beats, and none before the rest."""
     ends_s = np.tile([-0.28, -0.08], (len(picks), 1))
-    sinus = _levelled(host, picks, leads, lag_s, ends_s)
-    moved = _levelled(host, picks, leads, lag_s - rng.uniform(-0.04, 0.05), ends_s)
-    foreign = np.exp(-0.5 * ((lag_s + rng.uniform(0.09, 0.2)) / rng.uniform(0.015, 0.03)) ** 2)
-    atrial = moved * rng.uniform(-0.8, 1.2, (2, 1, 1)) + foreign * height * rng.normal(0, 0.04, (2, 1, 1))
+    if rng.random() < 0.15:  # first-degree block
+        lag_s = lag_s + rng.uniform(0, 0.12)
+    # The sinus node keeps its time through a PVC, so its P wave falls as much later as the PVC is early.
+    early_s = np.maximum(np.diff(script.rr_s, append=script.rr_s[-1]) / 2, 0.04) * (
+        script.kinds == VENTRICULAR
+    )
+    sinus = _levelled(host, picks, leads, lag_s - early_s[:, None], ends_s)
+    focus = rng.integers(rng.choice([1, 1, 3]), size=len(picks))
+    moved = _levelled(host, picks, leads, lag_s - rng.uniform(-0.04, 0.05, (3, 1))[focus], ends_s)
+    foreign = np.exp(-0.5 * ((lag_s + rng.uniform(0.09, 0.2, (3, 1))[focus]) / rng.uniform(0.015, 0.03)) ** 2)
+    own, other = rng.uniform(-0.8, 1.2, (2, 3, 1)), height * rng.normal(0, 0.04, (2, 3, 1))
+    atrial = moved * own[:, focus] + foreign * other[:, focus]
     kinds = np.where(script.rhythms == SINUS, script.kinds, -1)[:, None]
     # A sinus P wave that comes too late to be conducted may still show just before an escape beat.
     late = _levelled(host, picks, leads, lag_s - rng.uniform(0.08, 0.25, (len(picks), 1)), ends_s)
     waves: Floats = (
-        sinus * np.isin(kinds, (NORMAL, FUSION))
+        sinus
+        * (
+            np.isin(kinds, (NORMAL, FUSION, AFTER_BLOCK))
+            | ((kinds == VENTRICULAR) & (script.rr_s[:, None] > 0.45))
+        )
         + atrial * (kinds == SUPRAVENTRICULAR)
         + late * (kinds == ESCAPE)
     )
+    if (blocks := np.append(script.kinds[1:] == AFTER_BLOCK, False)).any():
+        # The blocked wave is the sinus node's, on time, or an early one that falls on the T wave.
+        on_time = rng.random() < 0.4
+        due_s = np.roll(script.rr_s, -1)[:, None] / 2 if on_time else rng.uniform(0.32, 0.55)
+        waves += (
+            blocks[:, None]
+            * _levelled(host, picks, leads, lag_s - due_s, ends_s)
+            * (1 if on_time else own[:, :1])
+        )
     return waves
 
 

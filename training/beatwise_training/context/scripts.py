@@ -4,6 +4,7 @@ The rules supply what the training patients lack: ectopy as the majority, droppe
 flutter, and the wide sinus arrhythmia of the young.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,9 +16,21 @@ from beatwise_training.datasets import LABEL_OF_SYMBOL, Record, Texts, records, 
 
 NORMAL, SUPRAVENTRICULAR, VENTRICULAR, FUSION = range(4)
 ESCAPE = 4  # a late junctional beat: supraventricular, but only its missing P wave shows it
+AFTER_BLOCK = 5  # a normal beat, after a P wave that was not conducted
 SINUS, AF, FLUTTER = range(3)  # SINUS here is every rhythm that is neither of the others
 UNKNOWN = -1
 _KIND_OF_LABEL = {"APC": SUPRAVENTRICULAR, "PVC": VENTRICULAR, "FUSION": FUSION, "UNKNOWN": UNKNOWN}
+
+# How often each rule is drawn.
+RR_RULES = {
+    **{"atrial_runs": 26, "dropped_beats": 10, "sinus_arrhythmia": 10, "escapes": 12, "flutter": 12},
+    **{"ventricular_runs": 6, "late_focus": 6, "metronome": 18},
+}
+# These pass for AF or flutter by their timing, so they are of use only where the P waves can be seen.
+ECG_RULES = RR_RULES | {
+    **{"metronome": 8, "many_foci": 22, "coupled_beats": 16, "sinus_tachycardia": 20},
+    **{"paroxysm": 12, "tachycardia_burst": 8, "escapes": 24, "flutter": 10, "blocked_beats": 22},
+}
 
 
 @dataclass
@@ -66,9 +79,11 @@ class Scripts:
         self.rng, self._annotated = rng, annotated
         self._ectopic = [np.flatnonzero(script.kinds > NORMAL) for script in annotated]
 
-    def draw(self, count: int, made_share: float, ectopic_share: float) -> Script:
+    def draw(
+        self, count: int, made_share: float, ectopic_share: float, rules: Mapping[str, int] = RR_RULES
+    ) -> Script:
         if self.rng.random() < made_share:
-            return self.made(count)
+            return self.made(count, rules)
         return self.recorded(count, self.rng.random() < ectopic_share)
 
     def recorded(self, count: int, near_ectopy: bool) -> Script:
@@ -84,20 +99,9 @@ class Scripts:
         script.rr_s *= np.exp(rng.normal(0, 0.1))
         return script
 
-    def made(self, count: int) -> Script:
-        rules = (
-            self._atrial_runs,
-            self._dropped_beats,
-            self._sinus_arrhythmia,
-            self._escapes,
-            self._flutter,
-            self._ventricular_runs,
-            self._late_focus,
-            self._metronome,
-        )
-        script = rules[int(np.searchsorted([0.26, 0.36, 0.46, 0.58, 0.7, 0.76, 0.82], self.rng.random()))](
-            count
-        )
+    def made(self, count: int, rules: Mapping[str, int]) -> Script:
+        odds = np.array(list(rules.values()))
+        script: Script = getattr(self, f"_{self.rng.choice(list(rules), p=odds / odds.sum())}")(count)
         script.rr_s = np.maximum(script.rr_s, 0.25)
         return script
 
@@ -127,6 +131,88 @@ class Scripts:
             script.kinds[beat] = rng.choice([SUPRAVENTRICULAR, VENTRICULAR])
             script.rr_s[beat : beat + 2] *= rng.uniform(0.55, 0.8), rng.uniform(1, 1.35)
         return script
+
+    def _sinus_tachycardia(self, count: int) -> Script:
+        """As fast and as steady as flutter with 2:1 conduction."""
+        rng = self.rng
+        script = self._sinus(count, rng.uniform(0.35, 0.62), swing=0.01)
+        script.rr_s = script.rr_s.mean() + rng.uniform(0.1, 0.7) * (script.rr_s - script.rr_s.mean())
+        for beat in np.flatnonzero(rng.random(count - 1) < rng.choice([0, 0.02, 0.06])).tolist():
+            self._interrupt(
+                script, beat, rng.choice([SUPRAVENTRICULAR, VENTRICULAR]), rng.uniform(0.65, 0.85)
+            )
+        return script
+
+    def _paroxysm(self, count: int) -> Script:
+        """AF or flutter that starts or stops, and is often faster than the treated AF of the annotated records."""
+        rng = self.rng
+        script = self._sinus(count, rng.uniform(0.42, 1.05))
+        recorded = (self.recorded(count, near_ectopy=False) for _ in range(0 if rng.random() < 0.15 else 12))
+        if attack := next((one for one in recorded if (one.rhythms == AF).all()), None):
+            attack.rr_s *= min(rng.uniform(0.33, 0.7) / attack.rr_s.mean(), 1)
+        else:
+            attack = self._flutter(count, ratios=(1, 2, 2, 3))
+        edge = int(rng.integers(count))
+        during = (slice(edge, None), slice(edge), slice(edge, edge + rng.integers(8, 30)))[rng.integers(3)]
+        for column, values in vars(attack).items():
+            getattr(script, column)[during] = values[during]
+        return script
+
+    def _tachycardia_burst(self, count: int) -> Script:
+        """A supraventricular or ventricular tachycardia that starts at once, and ends in a pause."""
+        rng = self.rng
+        sinus_s = rng.uniform(0.6, 1.2)
+        script, first = self._sinus(count, sinus_s), int(rng.integers(count // 5, 4 * count // 5 + 1))
+        run = slice(first, first + int(rng.integers(5, 50)))
+        focus_s = min(rng.uniform(0.3, 0.6), 0.72 * sinus_s)
+        script.kinds[run] = SUPRAVENTRICULAR if rng.random() < 0.65 else VENTRICULAR
+        script.rr_s[run] = self._sinus(count, focus_s, swing=0.02).rr_s[run]
+        script.rr_s[run.stop : run.stop + 1] *= rng.uniform(1, 1.5)
+        return script
+
+    def _blocked_beats(self, count: int) -> Script:
+        """Every second, third or fourth P wave is blocked, so that a beat on time looks early."""
+        rng = self.rng
+        script = self._sinus(count, rng.uniform(0.6, 1.0), swing=0.03)
+        conducted = rng.choice([1, 2, 3, 6], count, p=rng.dirichlet([1, 1.5, 0.7, 0.4]))
+        beats = np.cumsum(conducted) - 1
+        beats = beats[beats < count]
+        script.kinds[beats] = AFTER_BLOCK
+        script.rr_s[beats] *= min(rng.uniform(1.65, 2.15), 2) * rng.normal(1, 0.02, len(beats))
+        return script
+
+    def _many_foci(self, count: int) -> Script:
+        """Frequent early beats at any coupling, which make the pulse as irregular as AF does."""
+        rng = self.rng
+        script = self._sinus(count, rng.uniform(0.52, 1.05), swing=0.06)
+        atrial, ventricular = rng.uniform(0.08, 0.4), rng.choice([0, 0.05, 0.2])
+        earliest = rng.uniform(0.5, 0.72)
+        for beat, lot in enumerate(rng.random(count - 1)):
+            if lot < atrial + ventricular:
+                kind = SUPRAVENTRICULAR if lot < atrial else VENTRICULAR
+                self._interrupt(script, beat, kind, rng.uniform(earliest, 0.86))
+        return script
+
+    def _coupled_beats(self, count: int) -> Script:
+        """Bigeminy or trigeminy, atrial or ventricular, at a fixed coupling: two intervals, as in flutter."""
+        rng = self.rng
+        script = self._sinus(count, rng.uniform(0.6, 1.15), swing=0.02)
+        kind, coupling = rng.choice([SUPRAVENTRICULAR, VENTRICULAR]), rng.uniform(0.5, 0.78)
+        period, pause = rng.choice([2, 2, 3, 4]), rng.random()
+        beats = np.arange(rng.integers(period), count - 1, period)
+        for beat in beats[np.cumsum(rng.random(len(beats)) < 0.08) % 3 < 2]:
+            self._interrupt(script, beat, kind, coupling * rng.normal(1, 0.02), pause)
+        return script
+
+    def _interrupt(
+        self, script: Script, beat: int, kind: int, coupling: float, pause: float | None = None
+    ) -> None:
+        """Bring a beat early. An atrial one resets the sinus node; a ventricular one mostly leaves it in step."""
+        sinus_s = script.rr_s[beat + 1]
+        pause = self.rng.random() if pause is None else pause
+        made_up = 0.8 * pause**1.5 if kind == SUPRAVENTRICULAR else min(0.4 + 3 * pause, 1)
+        script.kinds[beat], script.rr_s[beat] = kind, coupling * sinus_s
+        script.rr_s[beat + 1] += made_up * (1 - coupling) * sinus_s
 
     def _atrial_runs(self, count: int) -> Script:
         """Single beats and runs from one atrial focus, up to nearly every beat, each run ending in a pause."""
@@ -199,13 +285,13 @@ class Scripts:
         script.rr_s[fires + 1] += early_s
         return script
 
-    def _flutter(self, count: int) -> Script:
-        """Every second to fourth wave of a 200 to 330 a minute circuit is conducted."""
+    def _flutter(self, count: int, ratios: tuple[int, ...] = (2, 2, 3, 4, 4)) -> Script:
+        """A circuit of 200 to 330 a minute, of whose waves one in each of `ratios` is conducted."""
         rng = self.rng
-        ratios = np.full(count, rng.choice([2, 2, 3, 4, 4]))
+        waves = np.full(count, rng.choice(ratios))
         varied = rng.random(count) < rng.choice([0, 0, 0.2, 0.7])
-        ratios[varied] = rng.integers(2, 6, varied.sum())
-        rr_s = ratios * rng.uniform(0.18, 0.3) + np.diff(
+        waves[varied] = rng.integers(min(ratios), 2 * min(ratios) + 2, varied.sum())
+        rr_s = waves * rng.uniform(0.18, 0.3) + np.diff(
             rng.normal(0, 0.003 + 0.02 * varied.mean(), count + 1)
         )
         return Script(rr_s, np.zeros(count, np.int8), np.full(count, FLUTTER, np.int8))

@@ -1,8 +1,10 @@
 """The ways in which real leads differ from the databases' and go wrong."""
 
 import numpy as np
+from scipy.special import expit
 
 from beatwise.arrays import Floats
+from beatwise.features.beat_shapes import BEFORE_SAMPLES, SHAPE_SAMPLES
 from beatwise.signal.cleaning import FS_HZ, clean
 
 _BANK_S = 1200
@@ -99,6 +101,26 @@ def bumps(length: int, time_s: Floats, width_s: float) -> Floats:
     heights = np.exp(-0.5 * ((samples / FS_HZ - time_s[:, None]) / width_s) ** 2)
     inside = (samples >= 0) & (samples < length)
     return np.bincount(samples[inside], heights[inside], length).astype(np.float32)
+
+
+def reshapings(count: int, rng: np.random.Generator) -> Floats:
+    """Return matrices that make a beat's shape another patient's, and leave its width and timing alone.
+
+    Each turns the phase, so that an R wave becomes an RS complex; blunts or sharpens; and resizes P and T.
+    """
+    lag = np.arange(SHAPE_SAMPLES) - BEFORE_SAMPLES
+    apart, same = lag[:, None] - lag, np.eye(SHAPE_SAMPLES)
+    hilbert = apart % 2 * 2 / (np.pi * np.where(apart, apart, 1)) * np.exp(-((apart / 14) ** 2))
+    matrices = []
+    for angle in rng.normal(0, 0.45, count):
+        blur = np.exp(-0.5 * (apart / rng.uniform(1.5, 5)) ** 2)
+        matrix = (np.cos(angle) * same + np.sin(angle) * hilbert) @ (
+            same + rng.uniform(-0.5, 0.6) * blur / blur.sum(axis=0)
+        )
+        peak_gain = abs(matrix[np.abs(lag) <= 2, BEFORE_SAMPLES].sum())
+        waves = rng.normal(0, 0.3) * expit(-(lag + 9) / 1.5) + rng.normal(0, 0.35) * expit((lag - 14) / 2)
+        matrices.append(matrix * np.exp(waves) / peak_gain**0.7)
+    return np.array(matrices, np.float32)
 
 
 def _noise_size(qrs_size: float, snr_db: float) -> np.float32:
