@@ -89,20 +89,15 @@ def toward_even_counts(predictions: Predictions, scale: Tensor, shift: Tensor, s
     Calling only what is more likely than not understates what is rare. Even counts make weak calls overconfident.
     """
     known = predictions.allowed.sum(dim=1) == 1
-    kinds, rhythms, even = (
-        predictions.allowed[known],
-        predictions.rhythms[predictions.rhythms != UNKNOWN],
-        shift.clone(),
-    )
+    kinds, even = predictions.allowed[known], shift.clone()
     for _ in range(4):  # S and V take beats from one another
         for kind in (SUPRAVENTRICULAR, VENTRICULAR):
             logits = predictions.logits[known] * scale + even
-            eligible = (logits[:, KINDS:].argmax(dim=1) == SINUS) | (
-                kind == VENTRICULAR
-            )  # no S in AF or flutter
+            # No S is called in AF or flutter.
+            eligible = (logits[:, KINDS:].argmax(dim=1) == SINUS) | (kind == VENTRICULAR)
             even[kind] -= _excess(logits[eligible, :KINDS], kind, int(kinds[:, kind].sum()))
     logits = (predictions.logits * scale + shift)[predictions.rhythms != UNKNOWN, KINDS:]
-    even[KINDS + FLUTTER] -= _excess(logits, FLUTTER, int((rhythms == FLUTTER).sum()))
+    even[KINDS + FLUTTER] -= _excess(logits, FLUTTER, int((predictions.rhythms == FLUTTER).sum()))
     return shift + share * (even - shift)
 
 

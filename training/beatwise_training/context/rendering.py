@@ -130,7 +130,7 @@ def _p_waves(
     height: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """The host's own P wave before sinus beats, another before atrial beats, and none before the rest."""
+    """The host's own P wave wherever the sinus node fires, another before atrial beats, and none in AF or flutter."""
     ends_s = np.tile([-0.28, -0.08], (len(picks), 1))
     if rng.random() < 0.15:  # first-degree block
         lag_s = lag_s + rng.uniform(0, 0.12)
@@ -147,12 +147,9 @@ def _p_waves(
     kinds = np.where(script.rhythms == SINUS, script.kinds, -1)[:, None]
     # A sinus P wave that comes too late to be conducted may still show just before an escape beat.
     late = _levelled(host, picks, leads, lag_s - rng.uniform(0.08, 0.25, (len(picks), 1)), ends_s)
+    late_pvc = (kinds == VENTRICULAR) & (script.rr_s[:, None] > 0.45)
     waves: Floats = (
-        sinus
-        * (
-            np.isin(kinds, (NORMAL, FUSION, AFTER_BLOCK))
-            | ((kinds == VENTRICULAR) & (script.rr_s[:, None] > 0.45))
-        )
+        sinus * (np.isin(kinds, (NORMAL, FUSION, AFTER_BLOCK)) | late_pvc)
         + atrial * (kinds == SUPRAVENTRICULAR)
         + late * (kinds == ESCAPE)
     )

@@ -26,7 +26,7 @@ RR_RULES = {
     **{"atrial_runs": 26, "dropped_beats": 10, "sinus_arrhythmia": 10, "escapes": 12, "flutter": 12},
     **{"ventricular_runs": 6, "late_focus": 6, "metronome": 18},
 }
-# These pass for AF or flutter by their timing, so they are of use only where the P waves can be seen.
+# The added rules look like something else by their timing, so they are of use only with their P waves.
 ECG_RULES = RR_RULES | {
     **{"metronome": 8, "many_foci": 22, "coupled_beats": 16, "sinus_tachycardia": 20},
     **{"paroxysm": 12, "tachycardia_burst": 8, "escapes": 24, "flutter": 10, "blocked_beats": 22},
