@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -145,9 +147,13 @@ def reference_beats(record: Record) -> LabelledBeats:
 
 def _motion(examiner: Examiner, lead: Floats, fs: float, reference: LabelledBeats, snr_db: float) -> Floats:
     """Return the electrode motion that training never sees, scaled for `lead`."""
-    motion = Record(examiner.data, "nstdb", "em").recording()
-    artefact = disturbances.resampled(motion.signal[0], motion.fs, fs)[-round(NOISY_S * fs) :]
-    return disturbances.at_snr(artefact, lead, fs, reference.time_s, snr_db)
+    return disturbances.at_snr(_unseen_motion(examiner.data, fs), lead, fs, reference.time_s, snr_db)
+
+
+@cache
+def _unseen_motion(data: Path, fs: float) -> Floats:
+    motion = Record(data, "nstdb", "em").recording()
+    return disturbances.resampled(motion.signal[0], motion.fs, fs)[-round(NOISY_S * fs) :]
 
 
 def _ds2(examiner: Examiner, leads: int) -> Report:

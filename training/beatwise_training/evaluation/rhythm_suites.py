@@ -137,27 +137,27 @@ def _clock_s(answer: Answer) -> Floats:
 def _seconds(record: Record, answer: Answer, clock_s: Floats, labels: Iterable[str]) -> Seconds:
     seconds = {}
     for label in labels:
-        scored_s = _scored_s(record, clock_s, label)
-        seconds[label] = (
-            within(scored_s, record.rhythm(*NOTES[label])),
-            within(scored_s, answer.rhythm(label)),
-        )
+        scored_s, annotated = _scored(record, clock_s, label)
+        seconds[label] = (annotated, within(scored_s, answer.rhythm(label)))
     return seconds
 
 
 def _judged_seconds(record: Record, answer: Answer, label: str) -> confidence.Calls:
     """Return the confidence of each second that is called `label`, and whether it is annotated so."""
-    clock_s = _scored_s(record, _clock_s(answer), label)
+    clock_s, annotated = _scored(record, _clock_s(answer), label)
     sureness = np.full(len(clock_s), np.nan)
     for name, span, value in answer.episodes:
         if name == label:
             sureness[within(clock_s, [span])] = value
     called = np.isfinite(sureness)
-    return sureness[called], within(clock_s[called], record.rhythm(*NOTES[label]))
+    return sureness[called], annotated[called]
 
 
-def _scored_s(record: Record, clock_s: Floats, label: str) -> Floats:
-    return clock_s[~within(clock_s, record.rhythm("AFL"))] if label == "AFIB" else clock_s
+def _scored(record: Record, clock_s: Floats, label: str) -> tuple[Floats, Mask]:
+    """Return the seconds that count for `label`, and which of them are annotated with it."""
+    if label == "AFIB":
+        clock_s = clock_s[~within(clock_s, record.rhythm("AFL"))]
+    return clock_s, within(clock_s, record.rhythm(*NOTES[label]))
 
 
 def _vf_seconds(record: Record, answer: Answer) -> tuple[Mask, Mask]:

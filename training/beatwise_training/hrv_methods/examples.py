@@ -51,10 +51,3 @@ def draw(labels: Texts, limits: dict[str, int], rng: np.random.Generator) -> Int
     """Return rows in order: at most `limits[label]` random ones for each label that has a limit."""
     rows = [rng.permutation(np.flatnonzero(labels == label))[:limit] for label, limit in limits.items()]
     return np.sort(np.concatenate(rows))
-
-
-def calibration_error(probabilities: Floats, right: Mask) -> float:
-    """Return the mean gap in points between confidence and accuracy, over ten bins of confidence."""
-    confidence = probabilities.max(axis=1)
-    gaps = np.bincount(np.minimum(10 * confidence, 9).astype(int), confidence - right)
-    return 100 * float(np.abs(gaps).sum()) / len(right)

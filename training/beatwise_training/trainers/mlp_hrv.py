@@ -16,9 +16,10 @@ from beatwise.manifest import ModelEntry
 from beatwise.result import BEAT_LABELS
 from beatwise.store import ModelStore
 from beatwise_training.datasets import Texts, records
+from beatwise_training.evaluation.confidence import calibration_error
 from beatwise_training.export import Graph, export
 from beatwise_training.hrv_methods import rhythm_windows
-from beatwise_training.hrv_methods.examples import NO_CLASS, Examples, calibration_error, draw
+from beatwise_training.hrv_methods.examples import NO_CLASS, Examples, draw
 from beatwise_training.hrv_methods.graph import GraphWriter, Scaling
 from beatwise_training.hrv_methods.served import truth_and_answers
 from beatwise_training.windows import Scores, markdown_table, on_new_patients, one_against_rest
@@ -141,9 +142,15 @@ def _cross_validation(examples: Examples, rng: np.random.Generator, seed: int) -
             network = Network.fit(examples[fitted[used[fitted]]], rng)
             probabilities[scored] = network.probabilities(examples.features[scored])
         right = _labels(probabilities) == examples.labels
-        surely_wrong = ~right & (probabilities.max(axis=1) > 0.9)
+        confidence = probabilities.max(axis=1)
+        surely_wrong = ~right & (confidence > 0.9)
         rows.append(
-            [design, 100 * right.mean(), calibration_error(probabilities, right), 100 * surely_wrong.mean()]
+            [
+                design,
+                100 * right.mean(),
+                calibration_error((confidence, right)),
+                100 * surely_wrong.mean(),
+            ]
         )
     return markdown_table(
         ["Windows of no class", "Right", "Calibration error", "Wrong with confidence over 0.9"], rows
