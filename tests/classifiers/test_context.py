@@ -11,6 +11,7 @@ import beatwise
 from beatwise.classifiers import context_blocks
 from beatwise.example import example_recording
 from beatwise.signal.detection import find_beats, search_back
+from drawn_beats import draw
 
 FS = 360
 
@@ -117,6 +118,14 @@ def test_a_sawtooth_under_steady_beats_is_flutter():
     signal = drawn_ecg(beat_s, beat_s[:0], 60.3)
     signal += 0.12 * sawtooth(2 * np.pi * np.arange(len(signal)) / FS / 0.21, width=0.3)
     assert seconds_of(beatwise.analyse_ecg(signal, FS), "AFLUTTER") > 55
+
+
+@pytest.mark.parametrize("rate_bpm", [130, 145, 160])
+def test_a_steady_wide_tachycardia_is_neither_sinus_rhythm_nor_vf(rate_bpm):
+    recording, _ = draw(["LBBB"] * 40, rr_s=60 / rate_bpm)
+    analysis = beatwise.analyse_ecg(recording.signal[:, 500:5500], recording.fs)
+    assert {one.label for one in analysis.rhythms} <= {"VT", "OTHER", "AFLUTTER"}  # 2:1, with a block
+    assert analysis.summary.heart_rate_bpm == pytest.approx(rate_bpm, abs=2)
 
 
 def test_ventricular_flutter_is_vf_and_not_noise(lead):

@@ -17,6 +17,8 @@ BEATS = {
     "f": ("NORMAL", 0.7, {"af": 0.95, "p_wave": 0}),
     "l": ("NORMAL", 0.7, {"flutter": 0.95}),
     "t": ("NORMAL", 0.33, {"p_wave": 0}),
+    "w": ("LBBB", 0.38, {"p_wave": 0, "qrs_width_ms": 150}),
+    "W": ("LBBB", 0.45, {"qrs_width_ms": 150}),
     "s": ("NORMAL", 0.38, {}),
     "b": ("NORMAL", 1.6, {"stray_p": 0.9, "blocked_p": 0.9}),
     "x": ("NORMAL", 1.6, {"stray_p": 0.9}),
@@ -24,7 +26,7 @@ BEATS = {
     "?": ("UNKNOWN", 0.8, {}),
     "_": ("NORMAL", 3.5, {}),
 }
-DEFAULTS = {"af": 0.0, "flutter": 0.0, "p_wave": 0.9, "stray_p": 0.0, "blocked_p": 0.0}
+DEFAULTS = {"af": 0.0, "flutter": 0.0, "p_wave": 0.9, "stray_p": 0.0, "blocked_p": 0.0, "qrs_width_ms": 80.0}
 
 
 def rhythms(pattern, breaks=(), waveform=True):
@@ -53,6 +55,7 @@ def rhythms(pattern, breaks=(), waveform=True):
         ("vvvv", "OTHER"),
         ("AAA", "SVT"),
         ("t" * 12, "SVT"),
+        ("w" * 12, "OTHER"),
         ("////", "PACED"),
         ("f" * 30, "AFIB"),
         ("l" * 30, "AFLUTTER"),
@@ -68,7 +71,7 @@ def test_each_rhythm_is_found_between_sinus_rhythm(middle, label):
     assert [one.label for one in rhythms("n" * 20 + middle + "n" * 20)] == ["SINUS", label, "SINUS"]
 
 
-@pytest.mark.parametrize("middle", ["V", "VV", "VnVn", "AA", "AnAnAn", "fff", "s" * 12])
+@pytest.mark.parametrize("middle", ["V", "VV", "VnVn", "AA", "AnAnAn", "fff", "s" * 12, "W" * 12])
 def test_less_than_the_definition_is_no_episode(middle):
     assert [one.label for one in rhythms("n" * 20 + middle + "n" * 20)] == ["SINUS"]
 

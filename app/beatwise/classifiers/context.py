@@ -39,9 +39,8 @@ def _classify_ecg(recording: Recording, model: Model) -> Findings:
     _mark_unknown(probabilities, inside(time_s, breaks))
 
     with stage("rhythms"):
-        evidence = Evidence(
-            rr_s, probabilities, af, flutter, reading.p_wave, reading.stray_p, reading.blocked_p
-        )
+        waveform = (reading.p_wave, reading.stray_p, reading.blocked_p, reading.qrs_width_ms)
+        evidence = Evidence(rr_s, probabilities, af, flutter, *waveform)
         rhythms = episodes(time_s, evidence, in_af, breaks, recording.duration_s)
     unreadable = tuple(_as_gap(one, recording) for one in breaks if isinstance(one, Unreadable))
     features = {

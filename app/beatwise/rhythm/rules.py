@@ -11,8 +11,11 @@ from beatwise.result import BEAT_LABELS, RHYTHM_LABELS
 from beatwise.signal.quality import long_runs, runs
 
 APC, PVC, PACED, UNKNOWN = (BEAT_LABELS.index(label) for label in ("APC", "PVC", "PACED", "UNKNOWN"))
+_BUNDLE_BLOCKS = [BEAT_LABELS.index(label) for label in ("LBBB", "RBBB")]
 TACHYCARDIA_RR_S = 0.6
 _SVT_RR_S = 0.4  # sustained above 150 a minute with no P wave is not sinus tachycardia
+_WIDE_TACHYCARDIA_RR_S, _WIDE_QRS_MS = 0.5, 120
+_SUSTAINED_BEATS = 8
 _AF_SMOOTHING_BEATS = 11
 _AF_SHORTEST_BEATS = 12
 _AF_DOUBT_BEATS, _AF_DOUBT = 120, 0.2
@@ -24,7 +27,7 @@ Run = tuple[str, int, int, float]  # label, first beat, one past the last beat, 
 
 @dataclass(frozen=True)
 class Evidence:
-    """For each beat. The P wave columns are None for RR input."""
+    """For each beat. The waveform's columns are None for RR input."""
 
     rr_s: Floats  # NaN where unknown
     probabilities: Floats  # beats x BEAT_LABELS
@@ -33,6 +36,7 @@ class Evidence:
     p_wave: Floats | None = None  # that a P wave precedes the beat
     stray_p: Floats | None = None  # that the interval holds any other P wave
     blocked_p: Floats | None = None  # that the interval holds a P wave, on time, that was not conducted
+    qrs_width_ms: Floats | None = None
 
 
 def atrial_arrhythmia(af_or_flutter: Floats, apc: Floats) -> Mask:
@@ -61,7 +65,8 @@ def beat_rhythms(evidence: Evidence, in_af: Mask) -> tuple[Ints, Floats]:
     found = (
         *_repeating(evidence, labels, "TRIGEMINY", period=3),
         *_repeating(evidence, labels, "BIGEMINY", period=2),
-        *_supraventricular(evidence, labels),
+        *_fast_without_p_waves(evidence),
+        *_fast_or_other("SVT", evidence, labels == APC, evidence.probabilities[:, APC]),
         *_dropped_beats(evidence, labels),
         *_fibrillation_and_flutter(evidence, in_af),
         *_paced(evidence, labels),
@@ -96,12 +101,20 @@ def _fast_or_other(label: str, evidence: Evidence, members: Mask, sureness: Floa
             )
 
 
-def _supraventricular(evidence: Evidence, labels: Ints) -> Iterator[Run]:
-    if evidence.p_wave is not None:
-        for first, end in long_runs(evidence.rr_s < _SVT_RR_S, 8):
-            if (absent := 1 - float(evidence.p_wave[first:end].mean())) > 0.5:
-                yield "SVT", first - 1, end, absent
-    yield from _fast_or_other("SVT", evidence, labels == APC, evidence.probabilities[:, APC])
+def _fast_without_p_waves(evidence: Evidence) -> Iterator[Run]:
+    """Narrow beats are SVT. Wide ones are VT, or SVT with a block, and with no slower beats nothing says which."""
+    if evidence.p_wave is None or evidence.qrs_width_ms is None:
+        return
+    for first, end in long_runs(evidence.rr_s < _SVT_RR_S, _SUSTAINED_BEATS):
+        if (absent := 1 - float(evidence.p_wave[first:end].mean())) > 0.5:
+            yield "SVT", first - 1, end, absent
+    wide = evidence.probabilities[:, [*_BUNDLE_BLOCKS, PVC]].sum(axis=1) * (
+        evidence.qrs_width_ms > _WIDE_QRS_MS
+    )
+    wide_without_p = wide * (1 - evidence.p_wave)
+    for first, end in long_runs(evidence.rr_s < _WIDE_TACHYCARDIA_RR_S, _SUSTAINED_BEATS):
+        if (sureness := float((wide_without_p[first:end]).mean())) > 0.5:
+            yield "OTHER", first - 1, end, sureness
 
 
 def _ventricular(evidence: Evidence, labels: Ints) -> Iterator[Run]:

@@ -7,6 +7,7 @@ from beatwise.arrays import Floats, Ints, Mask
 from beatwise.result import Episode, Unreadable
 from beatwise.signal.cleaning import FS_HZ
 from beatwise.signal.detection import FRAME_S, FRAME_SAMPLES, Scan, find_beats
+from beatwise.signal.periodicity import steadily_beating
 from beatwise.signal.quality import REASONS, long_runs
 
 _VF_CERTAIN, _VF_CONTINUES = 0.9, 0.4  # an episode starts and ends plainly, and may waver in between
@@ -46,6 +47,8 @@ def beatless(
         if certain.size and not _is_tiny(band, first, end, millivolts_per_unit):
             reach = _SMOOTHING_FRAMES // 2
             in_vf[first:end][max(certain[0] - reach, 0) : certain[-1] + reach] = True
+    if in_vf.any():
+        in_vf = _lasting(in_vf & ~steadily_beating(band, view.qrs, in_vf))
     free = ~dead & ~in_vf
     noisy = _noisy(view, free)
     has_beat = (view.qrs > 0.5) & (view.qrs == maximum_filter1d(view.qrs, 11)) & free & ~noisy
