@@ -1,9 +1,11 @@
 """The default model's trainers, on drawn ECGs in which every fourth beat is early."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 torch = pytest.importorskip("torch")
 
@@ -15,6 +17,7 @@ from beatwise.store import ModelStore, shipped_models  # noqa: E402
 from beatwise_training.context import beats, calibration, comparisons, scanner, timing  # noqa: E402
 from beatwise_training.context.corpus import Trace  # noqa: E402
 from beatwise_training.context.excerpts import Excerpts  # noqa: E402
+from beatwise_training.context.script_rules import ECG_RULES  # noqa: E402
 from beatwise_training.context.scripts import Script, Scripts, kinds_of  # noqa: E402
 from beatwise_training.context.spoiling import Spoiler, bumps  # noqa: E402
 from beatwise_training.datasets import Annotations, Record  # noqa: E402
@@ -69,6 +72,26 @@ def test_the_timing_network_learns_that_early_beats_are_ectopic(spoiler, tmp_pat
     export_part(tmp_path, "rr", timing.timing_graph(network))
     (logits,) = ModelStore(tmp_path).get("context").run("rr", context=rr_context(RR_S)[None])
     assert ((logits[0, :, :3].argmax(axis=1) > 0) == (SYMBOLS != "N")).mean() > 0.97
+
+
+def test_the_odds_of_v_against_s_are_put_right():
+    rng = np.random.default_rng(0)
+    true_log_odds = rng.normal(0, 2, 15_000)
+    kinds = 1 + (rng.random(15_000) < expit(true_log_odds))
+    logits = np.tile([-30.0, 0, 0, -5], (1, 15_000, 1))
+    logits[0, :, 2] = 2 * true_log_odds - 1
+    overconfident = SimpleNamespace(run=lambda *_, **__: [logits])
+    script = Script(np.ones(15_000), kinds, np.zeros(15_000))
+    assert timing.ventricular_odds([(script, overconfident)]) == pytest.approx([0.5, 0.5], abs=0.06)
+
+
+@pytest.mark.parametrize("rule", ECG_RULES, ids=lambda rule: rule.__name__)
+@pytest.mark.parametrize("count", [4, 17, 132])
+def test_every_rule_makes_a_script_of_the_length_asked_for(spoiler, rule, count):
+    for _ in range(20):
+        script = scripts(spoiler).draw(count, made_share=1, ectopic_share=0, rules={rule: 1})
+        assert len(script.rr_s) == len(script.kinds) == len(script.rhythms) == count
+        assert ((script.rr_s >= 0.25) & np.isfinite(script.rr_s)).all()
 
 
 def test_the_beat_networks_learn_each_kind_and_export(spoiler, tmp_path):

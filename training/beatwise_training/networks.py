@@ -65,6 +65,7 @@ def train(
     learning_rate: float = 3e-3,
     weight_decay: float = 0.02,
     muon: bool = False,
+    name: str = "",
 ) -> None:
     """Minimise `batch_loss`, which draws a new batch on each call. Leaves the network in evaluation mode.
 
@@ -87,6 +88,7 @@ def train(
     ]
     network.train()
     torch.set_flush_denormal(True)  # vanishing weights otherwise slow the CPU severalfold
+    name = name or type(network).__name__
     started, losses = time.monotonic(), []
     for step in range(1, steps + 1):
         loss = batch_loss()
@@ -98,8 +100,8 @@ def train(
             schedule.step()
         losses.append(loss.item())
         if step % max(steps // 10, 1) == 0:
-            elapsed_s = time.monotonic() - started
-            print(f"step {step}/{steps}: loss {sum(losses) / len(losses):.4f}, {elapsed_s:.0f} s", flush=True)
+            mean, elapsed_s = sum(losses) / len(losses), time.monotonic() - started
+            print(f"{name}, step {step}/{steps}: loss {mean:.4f}, {elapsed_s:.0f} s", flush=True)
             losses.clear()
     torch.set_flush_denormal(False)
     network.eval()

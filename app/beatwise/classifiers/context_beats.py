@@ -18,6 +18,16 @@ NOT_A_BEAT = 4
 
 def rr_probabilities(rr_s: Floats, model: Model) -> tuple[Floats, Floats]:
     """From intervals alone, return beats x (N, S, V), and each beat's probability of being in AF."""
+    normal, atrial, ventricular, af = rr_logits(rr_s, model).T
+    ectopic = sigmoid(np.logaddexp(atrial, ventricular) - normal)
+    # Timing tells V from S less well in a new patient than the networks believe.
+    slope, offset = model.entry.parameters["rr"]["ventricular_odds"]
+    share = sigmoid(slope * (ventricular - atrial) + offset)
+    return np.stack([1 - ectopic, ectopic * (1 - share), ectopic * share], axis=1), sigmoid(af)
+
+
+def rr_logits(rr_s: Floats, model: Model) -> Floats:
+    """Return beats x (N, S, V, AF)."""
     blocks = []
     for start in range(0, len(rr_s), _RR_BLOCK):
         checkpoint()
@@ -26,9 +36,7 @@ def rr_probabilities(rr_s: Floats, model: Model) -> tuple[Floats, Floats]:
         # One network knows few patients' ectopy well and the other many patients' AF; each tempers the other.
         both = [model.run(part, context=context[None])[0][0, :, :4] for part in ("rr", "timing")]
         blocks.append(np.mean(both, axis=0)[start - first :][:_RR_BLOCK])
-    logits = np.concatenate(blocks)
-    odds = np.exp(logits[:, :3] - logits[:, :3].max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True), sigmoid(logits[:, 3])
+    return np.concatenate(blocks)
 
 
 def timing_features(rr_s: Floats, model: Model) -> Floats:

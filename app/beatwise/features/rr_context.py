@@ -10,6 +10,7 @@ RR_FEATURES = (
     *("rr_to_near_median", "rr_to_median", "rr_to_long", "rr_to_short", "pair_to_median"),
     *("irregularity", "rr_unknown", "next_unknown"),
 )
+RR_SCALE, RR_OFFSET = 2.0, 0.5  # the feature "rr" is the log of the interval in s, scaled and then offset
 _NEAR_BEATS, _WIDE_BEATS = 9, 41
 
 
@@ -37,9 +38,14 @@ def rr_context(rr_s: Floats) -> Floats:
     next_unknown = _shifted(unknown, -1)
     next_unknown[..., -1] = True
     flags = np.stack([unknown, next_unknown], axis=-1)
-    # Linear over the few percent of sinus arrhythmia and logarithmic beyond, so that both show.
-    columns = [2 * log_rr[..., None] + 0.5, 0.6 * np.arcsinh(ratios / 0.06), flags]
+    columns = [RR_SCALE * log_rr[..., None] + RR_OFFSET, scaled_ratios(ratios), flags]
     return np.concatenate(columns, axis=-1, dtype=np.float32)
+
+
+def scaled_ratios(log_ratios: Floats) -> Floats:
+    """Linear over the few percent of sinus arrhythmia and logarithmic beyond, so that both show."""
+    scaled: Floats = 0.6 * np.arcsinh(log_ratios / 0.06)
+    return scaled
 
 
 def _shifted(values: Floats, steps: int) -> Floats:

@@ -94,6 +94,7 @@ def fit_member(long: list[Excerpt], short: list[Excerpt], steps: int, muon: bool
         learning_rate=4e-3 if muon else 3e-3,
         weight_decay=0.2 if muon else 0.1,
         muon=muon,
+        name="BeatNetwork",
     )
     return network
 

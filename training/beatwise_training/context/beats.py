@@ -57,15 +57,18 @@ def fit_pairs(
 
     In cross-validation, Muon finds PVCs better and AdamW errs less on S beats, so each pair has one of each.
     """
-    jobs = []
-    for fold in range(FOLDS + 1):
-        pools = [
-            [one for one in pool if all(index % FOLDS != fold for index in one.patients)]
-            for pool in (long, short)
-        ]
-        jobs += [delayed(fit_member)(*pools, steps, muon, seed + 2 * fold + muon) for muon in (False, True)]
+    pools = [*((_without(fold, long), _without(fold, short)) for fold in range(FOLDS)), (long, short)]
+    jobs = [
+        delayed(fit_member)(*pool, steps, muon, seed + 2 * number + muon)
+        for number, pool in enumerate(pools)
+        for muon in (False, True)
+    ]
     members = Parallel(workers, pre_dispatch="n_jobs", max_nbytes=None)(jobs)
     return [Ensemble(members[first : first + 2]) for first in range(0, len(members), 2)]
+
+
+def _without(fold: int, pool: list[Excerpt]) -> list[Excerpt]:
+    return [one for one in pool if all(index % FOLDS != fold for index in one.patients)]
 
 
 def cross_validated(

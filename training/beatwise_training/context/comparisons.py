@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from beatwise.features.beat_shapes import BEFORE_SAMPLES, CUE_COUNT, SHAPE_SAMPLES
-from beatwise.features.rr_context import RR_FEATURES
+from beatwise.features.rr_context import RR_FEATURES, RR_OFFSET, RR_SCALE
 from beatwise.signal.cleaning import FS_HZ
 
 PART_SAMPLES = 28
@@ -114,7 +114,7 @@ class Comparisons(nn.Module):
 
     def _last_t_wave(self, shapes: Tensor, likeness: Tensor, timing: Tensor) -> Tensor:
         """What the beat before would leave where each beat's P wave lies, going by its like that have room."""
-        rr_samples = FS_HZ * torch.exp((timing[..., RR_FEATURES.index("rr")] - 0.5) / 2)
+        rr_samples = FS_HZ * torch.exp((timing[..., RR_FEATURES.index("rr")] - RR_OFFSET) / RR_SCALE)
         following = torch.cat([rr_samples[:, 1:], rr_samples[:, -1:]], dim=1)
         room = torch.exp((following.clamp(max=_ROOMY_SAMPLES) - _ROOMY_SAMPLES) / 8)
         usual = shares(likeness * room[:, None] + 1e-12)[:, None] @ shapes @ self.smooth

@@ -11,19 +11,19 @@ from beatwise.classifiers.context_beats import (
     KINDS,
     NOT_A_BEAT,
     WINDOW_BEATS,
-    rr_probabilities,
+    rr_logits,
     timing_features,
 )
 from beatwise.features.beat_shapes import beat_cues, beat_shapes
-from beatwise.features.rr_context import RR_FEATURES
+from beatwise.features.rr_context import RR_FEATURES, RR_OFFSET, RR_SCALE, scaled_ratios
 from beatwise.signal.cleaning import FS_HZ
-from beatwise.signal.detection import Scan, find_beats, r_peaks, scan
+from beatwise.signal.detection import Scan, find_beats, r_peaks, scan, sigmoid
 from beatwise.store import Model
 from beatwise_training.context.corpus import HANDHELD, HOLTER, RESTING, Trace
 from beatwise_training.context.rendering import Donor, render
+from beatwise_training.context.script_rules import ECG_RULES
 from beatwise_training.context.scripts import (
     AF,
-    ECG_RULES,
     FLUTTER,
     FUSION,
     NORMAL,
@@ -95,7 +95,7 @@ def with_model_rhythms(truth: Truth, trace: Trace, model: Model) -> Truth:
     """Give svdb, whose rhythms are not annotated, model-labelled ones where the intervals leave no doubt."""
     if trace.record.database != "svdb":
         return truth
-    af = uniform_filter1d(rr_probabilities(np.diff(truth.time_s, prepend=np.nan), model)[1], 41)
+    af = uniform_filter1d(sigmoid(rr_logits(np.diff(truth.time_s, prepend=np.nan), model)[:, 3]), 41)
     plain = np.select([(af > 0.9) & truth.allowed[:, NORMAL], af < 0.02], [AF, SINUS], UNKNOWN)
     return replace(truth, rhythms=np.where(truth.rhythms == UNKNOWN, plain, truth.rhythms).astype(np.int8))
 
@@ -289,7 +289,7 @@ class Excerpts:
 def _with_escapes(excerpt: Excerpt) -> Mask:
     """Allow that a late normal beat is an escape beat, which only MIT-BIH's annotators marked as such."""
     rr, lateness = (excerpt.timing[:, RR_FEATURES.index(name)] for name in ("rr", "rr_to_median"))
-    is_late = (rr > 0.15) & (lateness > 0.7)  # over 0.84 s, and 9% longer than usual
+    is_late = (rr > RR_SCALE * np.log(0.84) + RR_OFFSET) & (lateness > scaled_ratios(np.log(1.09)))
     allowed = excerpt.allowed.copy()
     allowed[:, SUPRAVENTRICULAR] |= allowed[:, NORMAL] & is_late & (excerpt.rhythms <= SINUS)
     return allowed

@@ -30,7 +30,6 @@ from beatwise_training.networks import (
     CONTEXT,
     Dilated,
     convolution,
-    export_part,
     half_precision,
     to_graph,
     train,
@@ -266,8 +265,7 @@ def fit_scanner(traces: list[Trace], spoiler: Spoiler, steps: int) -> Scanner:
     return network  # type: ignore[no-any-return]
 
 
-def fit(data: Path, models: Path, seed: int, steps: int = 22000) -> None:
+def fitted_graph(data: Path, seed: int, steps: int = 22000) -> Graph:
     torch.manual_seed(seed)
     traces = load_traces(data, *HOLTER, *MALIGNANT, *RESTING, HANDHELD)
-    network = fit_scanner(traces, Spoiler(load_noise(data), np.random.default_rng(seed)), steps)
-    export_part(models, "scanner", scanner_graph(network))
+    return scanner_graph(fit_scanner(traces, Spoiler(load_noise(data), np.random.default_rng(seed)), steps))

@@ -4,28 +4,43 @@ It ships twice. `timing` has seen only ltafdb, so the beat network, which reads 
 as a new patient would. `rr` goes on to learn from mitdb and svdb, and serves RR input.
 """
 
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
 import torch
+from sklearn.linear_model import LogisticRegression
 from torch import Tensor, nn
 from torch.nn import functional
 
+from beatwise.classifiers.context_beats import rr_logits
 from beatwise.features.rr_context import RR_FEATURES, rr_context
+from beatwise.store import Model
 from beatwise_training.context.corpus import HOLTER
+from beatwise_training.context.script_rules import RR_RULES
 from beatwise_training.context.scripts import (
     AF,
     ESCAPE,
     FLUTTER,
     FUSION,
     NORMAL,
+    SUPRAVENTRICULAR,
     UNKNOWN,
+    VENTRICULAR,
     Script,
     Scripts,
     load_scripts,
 )
 from beatwise_training.export import Graph
-from beatwise_training.networks import Dilated, convolution, export_part, half_precision, to_graph, train
+from beatwise_training.networks import (
+    CONTEXT,
+    Dilated,
+    convolution,
+    export_part,
+    half_precision,
+    to_graph,
+    train,
+)
 
 CHANNELS = 48
 BEATS_PER_BATCH = 6144
@@ -76,7 +91,8 @@ def fit_timing(network: TimingNetwork, sources: list[Scripts], steps: int, first
         count = int(rng.choice([8, 13, 32, 192, 192, 192, 192, 192]))
         size = min(BEATS_PER_BATCH // count, 128)
         scripts = [
-            sources[index % len(sources)].draw(count, made_share, ectopic_share) for index in range(size)
+            sources[index % len(sources)].draw(count, made_share, ectopic_share, RR_RULES)
+            for index in range(size)
         ]
         return timing_loss(network, scripts, rng)
 
@@ -91,17 +107,41 @@ def timing_graph(network: TimingNetwork) -> Graph:
     return to_graph(network, trials, {"context": {0: "series", 1: "beats"}})
 
 
+def adapted(network: TimingNetwork, long_term: Scripts, holter: list[Script], steps: int) -> TimingNetwork:
+    """Return a copy that has gone on to learn from `holter`."""
+    network = deepcopy(network)
+    fit_timing(
+        network, [long_term, Scripts(holter, long_term.rng), long_term, long_term], steps, first_stage=False
+    )
+    return network
+
+
+def ventricular_odds(unseen: list[tuple[Script, Model]]) -> list[float]:
+    """Return the slope and offset that make the log odds of V against S true, for patients new to their models."""
+    log_odds, is_ventricular = [], []
+    for script, model in unseen:
+        logits = rr_logits(script.rr_s, model)
+        found = np.isin(script.kinds, (SUPRAVENTRICULAR, VENTRICULAR)) & (
+            logits[:, :3].argmax(axis=1) != NORMAL
+        )
+        found &= logits[:, 3] < 0  # no S is called in AF
+        log_odds.append(logits[found, VENTRICULAR] - logits[found, SUPRAVENTRICULAR])
+        is_ventricular.append(script.kinds[found] == VENTRICULAR)
+    line = LogisticRegression().fit(np.concatenate(log_odds)[:, None], np.concatenate(is_ventricular))
+    return [float(line.coef_.item()), float(line.intercept_.item())]
+
+
 def fit(data: Path, models: Path, seed: int, steps: int = 7000) -> None:
     torch.manual_seed(seed)
-    rng = np.random.default_rng(seed)
+    long_term = Scripts(load_scripts(data, "ltafdb"), np.random.default_rng(seed))
+    holter = load_scripts(data, *HOLTER)
     network = TimingNetwork().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    long_term = Scripts(load_scripts(data, "ltafdb"), rng)
     fit_timing(network, [long_term], steps, first_stage=True)
-    export_part(models, "timing", timing_graph(network))
-    fit_timing(
-        network,
-        [long_term, Scripts(load_scripts(data, *HOLTER), rng), long_term, long_term],
-        steps // 3,
-        first_stage=False,
-    )
-    export_part(models, "rr", timing_graph(network))
+    graph, unseen = timing_graph(network), []
+    for half in (0, 1):
+        trial = timing_graph(adapted(network, long_term, holter[1 - half :: 2], steps // 3))
+        model = Model(CONTEXT, {"timing": graph.content, "rr": trial.content})
+        unseen += [(script, model) for script in holter[half::2]]
+    export_part(models, "timing", graph)
+    parameters = {"rr": {"ventricular_odds": ventricular_odds(unseen)}}
+    export_part(models, "rr", timing_graph(adapted(network, long_term, holter, steps // 3)), parameters)

@@ -1,12 +1,29 @@
-"""Fits the default model: each of its networks in turn, since the later ones learn from the earlier ones' output."""
+"""Fits the default model's six networks on two cores. The beat networks come last, as they read the others' output."""
 
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
+import torch
+from threadpoolctl import threadpool_limits
+
 from beatwise_training.context import beats, scanner, timing
+from beatwise_training.networks import export_part
 from beatwise_training.trainers import conduction, waves
 
 
 def fit(data: Path, models: Path, seed: int) -> None:
-    for part in (scanner, timing, beats, conduction, waves):
-        print(f"Fitting {part.__name__.rpartition('.')[2]}", flush=True)
-        part.fit(data, models, seed)
+    _use_one_thread()
+    with ProcessPoolExecutor(1, get_context("spawn"), _use_one_thread) as second_core:
+        # The scanner comes back as a graph, so that only this process writes the manifest.
+        scanning = second_core.submit(scanner.fitted_graph, data, seed)
+        for part in (timing, conduction, waves):
+            part.fit(data, models, seed)
+        export_part(models, "scanner", scanning.result())
+    beats.fit(data, models, seed)
+
+
+def _use_one_thread() -> None:
+    """These networks are too small to gain from a second thread."""
+    torch.set_num_threads(1)
+    threadpool_limits(1)
