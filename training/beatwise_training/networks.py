@@ -69,22 +69,16 @@ def train(
 ) -> None:
     """Minimise `batch_loss`, which draws a new batch on each call. Leaves the network in evaluation mode.
 
-    With `muon`, that optimiser takes the hidden layers' weights over from AdamW.
+    With `muon`, that optimiser takes the hidden layers' matrices over from AdamW.
     """
-    hidden = {
-        weight: nn.Parameter(_as_matrix(weight.detach()))
-        for weight in network.parameters()
-        if muon and weight.ndim > 1 and min(weight.shape[:2]) > 16
-    }
-    others = [one for one in network.parameters() if one not in hidden]
+    hidden = [one for one in network.parameters() if muon and one.ndim == 2 and min(one.shape) > 16]
+    others = [one for one in network.parameters() if all(one is not matrix for matrix in hidden)]
     optimisers: list[torch.optim.Optimizer] = [
         torch.optim.AdamW(others, learning_rate, weight_decay=weight_decay, fused=True)
     ]
     if hidden:
         optimisers.append(
-            torch.optim.Muon(
-                list(hidden.values()), learning_rate, weight_decay, adjust_lr_fn="match_rms_adamw"
-            )
+            torch.optim.Muon(hidden, learning_rate, weight_decay, adjust_lr_fn="match_rms_adamw")
         )
     schedules = [
         torch.optim.lr_scheduler.OneCycleLR(
@@ -101,26 +95,16 @@ def train(
         network.zero_grad()
         torch.autograd.backward(loss)
         nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
-        for weight, matrix in hidden.items():
-            matrix.grad = None if weight.grad is None else _as_matrix(weight.grad)
         for optimiser, schedule in zip(optimisers, schedules, strict=True):
             optimiser.step()
             schedule.step()
         losses.append(loss.item())
         if step % max(steps // 10, 1) == 0:
             mean, elapsed_s = sum(losses) / len(losses), time.monotonic() - started
-            print(
-                f"{name}, step {step}/{steps}: loss {mean:.4f}, {elapsed_s:.0f} s",
-                flush=True,
-            )
+            print(f"{name}, step {step}/{steps}: loss {mean:.4f}, {elapsed_s:.0f} s", flush=True)
             losses.clear()
     torch.set_flush_denormal(False)
     network.eval()
-
-
-def _as_matrix(weight: Tensor) -> Tensor:
-    """Muon takes matrices only, so it is given a view of each convolution, which must be channels-last."""
-    return weight.movedim(1, -1).view(len(weight), -1)
 
 
 def to_graph(

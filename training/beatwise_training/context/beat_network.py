@@ -51,9 +51,8 @@ class LeadPool(nn.Module):
         encoded: Tensor = self.encode(features)
         if self.training and encoded.shape[1] == 1:
             return encoded[:, 0]
-        # A softmax written out, since ONNX Runtime's own is slow along so short an axis.
-        weight = torch.exp((self.trust(encoded) + scanner_trust).clamp(-40, 40))
-        return (weight * encoded).sum(dim=1) / weight.sum(dim=1)
+        weight: Tensor = (self.trust(encoded) + scanner_trust).softmax(dim=1)
+        return (weight * encoded).sum(dim=1)
 
 
 class Exchange(nn.Module):
@@ -115,22 +114,16 @@ def _against_template(seen: Seen, normal: Tensor) -> Tensor:
 
 
 class Ensemble(nn.Module):
-    """Gives each member's log odds, on the last axis, of each kind and then each rhythm against the first."""
+    """Gives the mean of its members' logits, for each kind and then each rhythm."""
 
-    def __init__(self, members: Sequence[nn.Module]) -> None:
+    def __init__(self, members: Sequence[BeatNetwork]) -> None:
         super().__init__()
         self.comparisons = Comparisons()
         self.members = nn.ModuleList(members)
 
     def forward(self, shapes: Tensor, cues: Tensor, timing: Tensor) -> Tensor:
         seen = self.comparisons(shapes, cues, timing)
-        logits = torch.stack([member(seen, timing)[1] for member in self.members], dim=-1)
-        return logits - logits[..., [0] * KINDS + [KINDS] * RHYTHMS, :]
-
-
-def blended(log_odds: Tensor, scale: Tensor, shift: Tensor) -> Tensor:
-    """Return one logit for each output. `scale` is outputs x members."""
-    return (log_odds * scale).sum(dim=-1) + shift
+        return torch.stack([member(seen, timing)[1] for member in self.members]).mean(dim=0)
 
 
 class Calibrated(nn.Module):
@@ -141,5 +134,5 @@ class Calibrated(nn.Module):
         self.ensemble, self.scale, self.shift = ensemble, scale, shift
 
     def forward(self, shapes: Tensor, cues: Tensor, timing: Tensor) -> tuple[Tensor, Tensor]:
-        logits = blended(self.ensemble(shapes, cues, timing), self.scale, self.shift)
+        logits = self.ensemble(shapes, cues, timing) * self.scale + self.shift
         return logits[..., :KINDS].softmax(dim=-1), logits[..., KINDS:].softmax(dim=-1)

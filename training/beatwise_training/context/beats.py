@@ -28,7 +28,6 @@ from beatwise_training.export import Graph
 from beatwise_training.networks import export_part, to_graph
 
 FOLDS = 3
-SHIPPED_PAIRS = 2  # more would vary less from seed to seed, and be too slow
 LONG_EXCERPTS, SHORT_EXCERPTS = 12_000, 36_000
 _INPUTS = ("shapes", "cues", "timing")
 
@@ -45,24 +44,22 @@ def held_out(ensemble: Ensemble, excerpts: list[Excerpt]) -> Predictions:
         for first in range(0, len(group), 8):
             batch = group[first : first + 8]
             with torch.no_grad():
-                log_odds = ensemble(*(stacked(batch, name).float() for name in _INPUTS))
+                logits = ensemble(*(stacked(batch, name).float() for name in _INPUTS))
             truth = (stacked(batch, name).flatten(0, 1) for name in ("allowed", "rhythms"))
-            parts.append(Predictions(log_odds.flatten(0, 1), *truth))
+            parts.append(Predictions(logits.flatten(0, 1), *truth))
     return Predictions.joined(parts)
 
 
 def fit_pairs(
     long: list[Excerpt], short: list[Excerpt], steps: int, seed: int, workers: int
 ) -> list[Ensemble]:
-    """Return a pair of networks without each fold, and then the pairs that have seen every patient.
+    """Return a pair of networks without each fold, and last a pair that has seen every patient.
 
     In cross-validation, Muon finds PVCs better and AdamW errs less on S beats, so each pair has one of each.
-    AdamW does a little better if it stops sooner.
     """
-    pools = [(_without(fold, long), _without(fold, short)) for fold in range(FOLDS)]
-    pools += [(long, short)] * SHIPPED_PAIRS
+    pools = [*((_without(fold, long), _without(fold, short)) for fold in range(FOLDS)), (long, short)]
     jobs = [
-        delayed(fit_member)(*pool, steps if muon else 2 * steps // 3, muon, seed + 2 * number + muon)
+        delayed(fit_member)(*pool, steps, muon, seed + 2 * number + muon)
         for number, pool in enumerate(pools)
         for muon in (False, True)
     ]
@@ -77,7 +74,7 @@ def _without(fold: int, pool: list[Excerpt]) -> list[Excerpt]:
 def cross_validated(
     pairs: list[Ensemble], plain: dict[str, list[Excerpt]]
 ) -> tuple[Calibrated, dict[str, dict[str, float]]]:
-    """Calibrate the shipped pairs by the others' answers on patients that they did not see, and return their figures."""
+    """Calibrate the last pair by the others' answers on patients that they did not see, and return their figures."""
     predictions = {}
     for name, group in plain.items():
         unseen = ([one for one in group if one.patients[0] % FOLDS == fold] for fold in range(FOLDS))
@@ -86,9 +83,9 @@ def cross_validated(
     pooled = Predictions.joined(list(predictions.values()))
     scale, shift = calibration(pooled)
     shift = toward_even_counts(pooled, scale, shift)
-    figures = {name: one.figures(scale, shift) for name, one in predictions.items()}
-    shipped = Ensemble([member for pair in pairs[FOLDS:] for member in pair.members])
-    return Calibrated(shipped, scale.repeat(1, SHIPPED_PAIRS) / SHIPPED_PAIRS, shift), figures
+    return Calibrated(pairs[-1], scale, shift), {
+        name: one.figures(scale, shift) for name, one in predictions.items()
+    }
 
 
 def beats_graph(network: Calibrated, excerpts: Excerpts) -> Graph:

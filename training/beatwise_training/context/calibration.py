@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from beatwise.classifiers.context_beats import KINDS, NOT_A_BEAT, RHYTHMS
-from beatwise_training.context.beat_network import blended
+from beatwise.classifiers.context_beats import KINDS, RHYTHMS
 from beatwise_training.context.scripts import (
     AF,
     FLUTTER,
@@ -20,7 +19,7 @@ from beatwise_training.context.scripts import (
 
 @dataclass(frozen=True)
 class Predictions:
-    log_odds: Tensor  # beats x (kinds, then rhythms) x members
+    logits: Tensor  # beats x (kinds, then rhythms)
     allowed: Tensor
     rhythms: Tensor
 
@@ -31,7 +30,7 @@ class Predictions:
         )
 
     def log_loss(self, scale: Tensor, shift: Tensor) -> Tensor:
-        logits = blended(self.log_odds, scale, shift)
+        logits = self.logits * scale + shift
         kinds = logits[:, :KINDS].log_softmax(dim=1).masked_fill(~self.allowed, -1e4).logsumexp(dim=1)
         return (
             torch.nn.functional.cross_entropy(logits[:, KINDS:], self.rhythms.long(), ignore_index=UNKNOWN)
@@ -40,7 +39,7 @@ class Predictions:
 
     def figures(self, scale: Tensor, shift: Tensor) -> dict[str, float]:
         """Se and +P in percent, over the detected beats, for each class that has enough of them to say."""
-        logits = blended(self.log_odds, scale, shift)
+        logits = self.logits * scale + shift
         kinds = torch.where(self.allowed.sum(dim=1) == 1, self.allowed.int().argmax(dim=1), UNKNOWN)
         called, rhythm_called = logits[:, :KINDS].argmax(dim=1), logits[:, KINDS:].argmax(dim=1)
         classes = {
@@ -64,22 +63,18 @@ class Predictions:
 
 
 def calibration(predictions: Predictions) -> tuple[Tensor, Tensor]:
-    """Return each member's say in each output, and each output's shift.
-
-    There is one temperature for kinds and one for rhythms. A member has more say where it errs less.
-    """
+    """Return a scale and a shift for each logit: one temperature for kinds and one for rhythms, and class priors."""
     log_scales, priors = torch.zeros(2, requires_grad=True), torch.zeros(KINDS, requires_grad=True)
-    says = torch.zeros(predictions.log_odds.shape[1:], requires_grad=True)
-    optimiser = torch.optim.LBFGS([log_scales, priors, says], max_iter=50, line_search_fn="strong_wolfe")
+    optimiser = torch.optim.LBFGS([log_scales, priors], max_iter=25, line_search_fn="strong_wolfe")
 
     def current() -> tuple[Tensor, Tensor]:
         # A few long records would set the rhythms' priors, so those stay as trained.
         scale = log_scales.exp().repeat_interleave(torch.tensor([KINDS, RHYTHMS]))
-        return scale[:, None] * says.softmax(dim=1), torch.cat([priors, torch.zeros(RHYTHMS)])
+        return scale, torch.cat([priors, torch.zeros(RHYTHMS)])
 
     def loss() -> Tensor:
         optimiser.zero_grad()
-        value = predictions.log_loss(*current()) + 1e-5 * priors.square().sum() + 1e-4 * says.square().sum()
+        value = predictions.log_loss(*current()) + 1e-5 * priors.square().sum()
         torch.autograd.backward(value)
         return value
 
@@ -92,21 +87,18 @@ def toward_even_counts(predictions: Predictions, scale: Tensor, shift: Tensor, s
     """Return `shift`, moved `share` of the way to where S, V and flutter are each called as often as they occur.
 
     Calling only what is more likely than not understates what is rare. Even counts make weak calls overconfident.
-    False beats go the whole way, which in cross-validation spares false PVCs under noise and costs few true ones.
     """
     known = predictions.allowed.sum(dim=1) == 1
     kinds, even = predictions.allowed[known], shift.clone()
-    for _ in range(4):  # the kinds take beats from one another
-        for kind in (SUPRAVENTRICULAR, VENTRICULAR, NOT_A_BEAT):
-            logits = blended(predictions.log_odds[known], scale, even)
+    for _ in range(4):  # S and V take beats from one another
+        for kind in (SUPRAVENTRICULAR, VENTRICULAR):
+            logits = predictions.logits[known] * scale + even
             # No S is called in AF or flutter.
-            eligible = (logits[:, KINDS:].argmax(dim=1) == SINUS) | (kind != SUPRAVENTRICULAR)
+            eligible = (logits[:, KINDS:].argmax(dim=1) == SINUS) | (kind == VENTRICULAR)
             even[kind] -= _excess(logits[eligible, :KINDS], kind, int(kinds[:, kind].sum()))
-    logits = blended(predictions.log_odds, scale, shift)[predictions.rhythms != UNKNOWN, KINDS:]
+    logits = (predictions.logits * scale + shift)[predictions.rhythms != UNKNOWN, KINDS:]
     even[KINDS + FLUTTER] -= _excess(logits, FLUTTER, int((predictions.rhythms == FLUTTER).sum()))
-    moved = shift + share * (even - shift)
-    moved[NOT_A_BEAT] = even[NOT_A_BEAT]
-    return moved
+    return shift + share * (even - shift)
 
 
 def _excess(logits: Tensor, column: int, count: int) -> Tensor:

@@ -20,14 +20,13 @@ from beatwise.signal.cleaning import FS_HZ
 from beatwise.signal.detection import Scan, find_beats, r_peaks, scan, sigmoid
 from beatwise.store import Model
 from beatwise_training.context.corpus import HANDHELD, HOLTER, RESTING, Trace
-from beatwise_training.context.rendering import Donor, render, simulated_host
+from beatwise_training.context.rendering import Donor, render
 from beatwise_training.context.script_rules import ECG_RULES
 from beatwise_training.context.scripts import (
     AF,
     FLUTTER,
     FUSION,
     NORMAL,
-    PACED,
     SINUS,
     SUPRAVENTRICULAR,
     UNKNOWN,
@@ -40,9 +39,9 @@ from beatwise_training.context.spoiling import Spoiler, qrs_size
 from beatwise_training.datasets import Span, within
 
 MATCH_S = 0.15
-# Row k allows kind k. Then come ESCAPE, AFTER_BLOCK, PACED, and UNKNOWN, which allows any beat.
+# Row k allows kind k. Then come ESCAPE, AFTER_BLOCK, and UNKNOWN, which allows any beat.
 _ONLY = np.eye(KINDS, dtype=bool)
-_ALLOWED = np.vstack([_ONLY[:NOT_A_BEAT], _ONLY[[SUPRAVENTRICULAR, NORMAL, NORMAL]], ~_ONLY[NOT_A_BEAT]])
+_ALLOWED = np.vstack([_ONLY[:NOT_A_BEAT], _ONLY[[SUPRAVENTRICULAR, NORMAL]], ~_ONLY[NOT_A_BEAT]])
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,6 @@ class Excerpts:
         self.members: dict[str, list[int]] = defaultdict(list)
         self.hosts: dict[int, Donor] = {}
         self.pvc_donors: dict[int, Donor] = {}
-        self.paced_donors: dict[int, Donor] = {}
         for index, trace in enumerate(traces):
             database = trace.record.database
             self.members["resting" if database in RESTING else database].append(index)
@@ -187,18 +185,18 @@ class Excerpts:
 
     def _enrol_donors(self, index: int) -> None:
         trace, truth = self.traces[index], self.truths[index]
-        if len(truth.time_s) < 5 or trace.record.database not in HOLTER + RESTING:
+        if (
+            len(truth.time_s) < 5
+            or trace.record.database not in HOLTER + RESTING
+            or "PACED" in trace.record.labels
+        ):
             return
         certain, rr_s = truth.allowed & (truth.allowed.sum(axis=1, keepdims=True) == 1), np.diff(truth.time_s)
-        paced = _is_paced(trace, rr_s)
-        if "PACED" in trace.record.labels or paced.any():
-            certain[:] = False
         sinus = certain[:, NORMAL] & (truth.rhythms == SINUS)
         roomy = (rr_s[:-1] > 0.62) & (rr_s[1:] > 0.62) & (truth.time_s[1:-1] < trace.duration_s - 0.7)
         for donors, usable in (
             (self.hosts, sinus[:-2] & sinus[1:-1] & sinus[2:] & roomy),
             (self.pvc_donors, certain[1:-1, VENTRICULAR] & (rr_s[:-1] > 0.4) & (rr_s[1:] > 0.65)),
-            (self.paced_donors, paced[1:-1] & roomy),
         ):
             if usable.sum() >= 5:
                 donors[index] = Donor(trace, truth.time_s, np.flatnonzero(usable) + 1)
@@ -249,11 +247,8 @@ class Excerpts:
         if script.rr_s.max() > 6:
             return None
         host, donor = self._any(self._hosts[self.rng.integers(2)]), self._any(list(self.pvc_donors))
-        pacer = self._any(list(self.paced_donors))
-        player = simulated_host(self.rng) if self.spoiler.chance(0.1) else self.hosts[host]
-        leads, beat_s = render(script, player, self.pvc_donors[donor], self.paced_donors[pacer], self.spoiler)
-        lenders = ((donor, (VENTRICULAR, FUSION)), (pacer, (PACED,)))
-        patients = (host, *(index for index, kinds in lenders if np.isin(script.kinds, kinds).any()))
+        leads, beat_s = render(script, self.hosts[host], self.pvc_donors[donor], self.spoiler)
+        patients = (host, donor) if np.isin(script.kinds, (VENTRICULAR, FUSION)).any() else (host,)
         return self._observed(leads, Truth(beat_s, _ALLOWED[script.kinds], script.rhythms), keep, patients)
 
     def _observed(
@@ -289,15 +284,6 @@ class Excerpts:
             snr_db = self.rng.uniform(2, 11) if self.spoiler.chance(0.6) else self.rng.uniform(11, 30)
             return self.spoiler.add_noise(lead, qrs_size(lead), snr_db)
         return lead
-
-
-def _is_paced(trace: Trace, rr_s: Floats) -> Mask:
-    """By the experts' marks. In an ECG that is only called paced, by intervals as steady as a clock's."""
-    if trace.symbols is not None:
-        marked: Mask = trace.symbols == "/"
-        return marked
-    steady: Mask = np.append(False, np.abs(rr_s - np.median(rr_s)) < 0.008)
-    return steady & ("PACED" in trace.record.labels)
 
 
 def _with_escapes(excerpt: Excerpt) -> Mask:

@@ -1,13 +1,11 @@
 """Plays a script with a real patient's beats, so that any rhythm can be seen in any patient's leads."""
 
-from pathlib import Path
-
 import numpy as np
 
 from beatwise.arrays import Floats, Ints
 from beatwise.features.families import ramp
 from beatwise.signal.cleaning import FS_HZ, clean
-from beatwise_training.context.corpus import FINE_HZ, Trace
+from beatwise_training.context.corpus import Trace
 from beatwise_training.context.scripts import (
     AF,
     AFTER_BLOCK,
@@ -15,14 +13,12 @@ from beatwise_training.context.scripts import (
     FLUTTER,
     FUSION,
     NORMAL,
-    PACED,
     SINUS,
     SUPRAVENTRICULAR,
     VENTRICULAR,
     Script,
 )
 from beatwise_training.context.spoiling import Spoiler
-from beatwise_training.datasets import Record
 
 _OFFSETS = np.arange(-52, 116)  # samples around a beat: from before its P wave to after a blocked one
 
@@ -41,22 +37,8 @@ class Donor:
         return picks
 
 
-def simulated_host(rng: np.random.Generator) -> Donor:
-    """A simulator's beats: five smooth waves, alike in every beat. Integrators try these before any patient."""
-    beat_s = np.arange(1.0, 9.0)
-    peaks_s = rng.uniform([-0.2, -0.035, 0, 0.02, 0.2], [-0.11, -0.02, 0, 0.04, 0.36])
-    widths_s = rng.uniform([0.016, 0.006, 0.008, 0.007, 0.035], [0.03, 0.012, 0.016, 0.014, 0.065])
-    heights = rng.uniform([0.06, -0.2, 0.7, -0.4, 0.12], [0.25, 0, 1.3, 0, 0.45], (2, 5))
-    lag_s = np.arange(9 * FINE_HZ)[:, None, None] / FINE_HZ - beat_s[:, None] - peaks_s
-    waves = np.exp(-0.5 * (lag_s / widths_s) ** 2).sum(axis=1)
-    trace = Trace(Record(Path(), "simulator", ""), (heights @ waves.T).astype(np.float32))
-    return Donor(trace, beat_s, np.arange(len(beat_s) - 1))
-
-
-def render(
-    script: Script, host: Donor, ectopic: Donor, paced: Donor, spoiler: Spoiler
-) -> tuple[Floats, Floats]:
-    """Return two leads and their beats' times. All beats but the ventricular and the paced come from `host`."""
+def render(script: Script, host: Donor, ectopic: Donor, spoiler: Spoiler) -> tuple[Floats, Floats]:
+    """Return two leads and their beats' times. Ventricular beats come from `ectopic`, all others from `host`."""
     rng = spoiler.rng
     beat_s = np.cumsum(script.rr_s, dtype=np.float64) - script.rr_s[0] + rng.uniform(0.1, 0.9)
     length = round((beat_s[-1] + rng.uniform(0.15, 0.7)) * FS_HZ)
@@ -70,14 +52,15 @@ def render(
         beats += _aberration(beats, lag_s, script, height, rng)
     p_waves = _p_waves(host, picks, leads, lag_s, script, height, rng)
     if (is_pvc := np.isin(script.kinds, (VENTRICULAR, FUSION))).any():
-        pvcs = _borrowed(ectopic, lag_s[is_pvc], height, rng)
+        picks, leads = ectopic.pick(int(is_pvc.sum()), rng), ectopic.trace.two_leads(rng)
+        pvcs = _ventricular_complexes(ectopic, picks, leads, lag_s[is_pvc], None)
+        gain = height / (np.median(np.ptp(pvcs, axis=2), axis=1)[:, None, None] + 1e-6)
+        pvcs *= gain * rng.choice([-1, 1], (2, 1, 1)) * np.exp(rng.normal(0.2, 0.35, (2, 1, 1)))
         # In a fusion beat, the focus and the sinus impulse each take a share of the ventricles.
         share = np.where(script.kinds[is_pvc] == FUSION, rng.uniform(0.25, 0.55, is_pvc.sum()), 1)[:, None]
         if spoiler.chance(0.3):  # a focus near the conducting system, which one of the leads barely shows
             share = share * rng.permutation([rng.uniform(0.15, 0.6), rng.uniform(0.5, 1)])[:, None, None]
         beats[:, is_pvc] = (1 - share) * beats[:, is_pvc] + share * pvcs
-    if (is_paced := script.kinds == PACED).any():
-        beats[:, is_paced] = _borrowed(paced, lag_s[is_paced], height, rng)
     beats += p_waves
 
     inside = (samples >= 0) & (samples < length)
@@ -117,16 +100,6 @@ def _ventricular_complexes(
         hurry = np.clip((room_s / (0.7 * np.median(rr_s) + 0.3 * rr_s[:, None])) ** 0.4, 0.85, 1.5)
         lag_s = np.where(lag_s > 0.07, 0.07 + (lag_s - 0.07) * hurry, lag_s)
     return _levelled(donor, picks, leads, lag_s, ends_s)
-
-
-def _borrowed(donor: Donor, lag_s: Floats, height: Floats, rng: np.random.Generator) -> Floats:
-    """Another patient's wide beats, either way up, and mostly a little taller than the host's `height`."""
-    beats = _ventricular_complexes(
-        donor, donor.pick(len(lag_s), rng), donor.trace.two_leads(rng), lag_s, None
-    )
-    gain = height / (np.median(np.ptp(beats, axis=2), axis=1)[:, None, None] + 1e-6)
-    beats *= gain * rng.choice([-1, 1], (2, 1, 1)) * np.exp(rng.normal(0.2, 0.35, (2, 1, 1)))
-    return beats
 
 
 def _aberration(
@@ -174,7 +147,7 @@ def _p_waves(
     kinds = np.where(script.rhythms == SINUS, script.kinds, -1)[:, None]
     # A sinus P wave that comes too late to be conducted may still show just before an escape beat.
     late = _levelled(host, picks, leads, lag_s - rng.uniform(0.08, 0.25, (len(picks), 1)), ends_s)
-    late_pvc = (kinds == VENTRICULAR) & (np.roll(kinds, 1) != VENTRICULAR) & (script.rr_s[:, None] > 0.45)
+    late_pvc = (kinds == VENTRICULAR) & (script.rr_s[:, None] > 0.45)
     waves: Floats = (
         sinus * (np.isin(kinds, (NORMAL, FUSION, AFTER_BLOCK)) | late_pvc)
         + atrial * (kinds == SUPRAVENTRICULAR)

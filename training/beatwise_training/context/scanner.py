@@ -1,5 +1,6 @@
 """The scanner: marks QRS complexes, P waves, VF and noise along one lead, and says how far to trust the lead."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -242,17 +243,16 @@ def fit_scanner(traces: list[Trace], spoiler: Spoiler, steps: int) -> Scanner:
     """Fit on the marked records, let that network mark the others, then fit on all."""
     network = Scanner().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-    def learn(crops: Crops, count: int) -> None:
-        def batch_loss() -> Tensor:
+    def batch_loss(crops: Crops) -> Callable[[], Tensor]:
+        def loss() -> Tensor:
             signal, targets = crops.batch()
             with half_precision():
                 logits = network(signal.contiguous(memory_format=torch.channels_last))
             return scanner_loss(logits, targets)
 
-        # On held-out training patients, Muon makes a fifth fewer detection errors than AdamW.
-        train(network, batch_loss, count, learning_rate=6e-3, weight_decay=0.1, muon=True)
+        return loss
 
-    learn(Crops(traces, spoiler), max(steps // 8, 1))
+    train(network, batch_loss(Crops(traces, spoiler)), max(steps // 6, 1), learning_rate=6e-3)
     teacher = Model(CONTEXT, {"scanner": scanner_graph(network).content})
     unmarked = (*RESTING, HANDHELD)
     traces = [
@@ -261,11 +261,11 @@ def fit_scanner(traces: list[Trace], spoiler: Spoiler, steps: int) -> Scanner:
         else trace
         for trace in traces
     ]
-    learn(Crops(traces, spoiler), steps)
+    train(network, batch_loss(Crops(traces, spoiler)), steps, learning_rate=5e-3)
     return network  # type: ignore[no-any-return]
 
 
-def fitted_graph(data: Path, seed: int, steps: int = 25000) -> Graph:
+def fitted_graph(data: Path, seed: int, steps: int = 22000) -> Graph:
     torch.manual_seed(seed)
     traces = load_traces(data, *HOLTER, *MALIGNANT, *RESTING, HANDHELD)
     return scanner_graph(fit_scanner(traces, Spoiler(load_noise(data), np.random.default_rng(seed)), steps))

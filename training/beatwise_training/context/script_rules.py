@@ -1,6 +1,6 @@
 """Rules that make scripts of what the training patients lack.
 
-They supply ectopy as the majority, dropped, escape and paced beats, flutter, and wide sinus arrhythmia.
+They supply ectopy as the majority, dropped and escape beats, flutter, and wide sinus arrhythmia.
 """
 
 import numpy as np
@@ -12,10 +12,7 @@ from beatwise_training.context.scripts import (
     FLUTTER,
     FUSION,
     NORMAL,
-    PACED,
-    SINUS,
     SUPRAVENTRICULAR,
-    UNKNOWN,
     VENTRICULAR,
     Rule,
     Script,
@@ -219,20 +216,6 @@ def _flutter(source: Scripts, count: int, ratios: tuple[int, ...] = (2, 2, 3, 4,
     return Script(rr_s, np.zeros(count, np.int8), np.full(count, FLUTTER, np.int8))
 
 
-def _demand_pacing(source: Scripts, count: int) -> Script:
-    """A pacemaker fires whenever the heart has waited too long, so the heart's own beats look early and odd."""
-    rng = source.rng
-    script = (
-        source.recorded(count, near_ectopy=True) if rng.random() < 0.7 else _sinus(rng, count, 1, swing=0.1)
-    )
-    escape_s = rng.uniform(0.75, 1.1)
-    script.rr_s *= escape_s / np.quantile(script.rr_s, rng.uniform(0.05, 0.6))
-    waited = script.rr_s >= escape_s
-    script.kinds[waited], script.rr_s[waited] = PACED, escape_s
-    script.rhythms[script.rhythms != SINUS] = UNKNOWN  # pacing hides what the atria do
-    return script
-
-
 # How often each rule is drawn.
 RR_RULES: dict[Rule, int] = {
     **{_atrial_runs: 26, _dropped_beats: 10, _sinus_arrhythmia: 10, _escapes: 12, _flutter: 12},
@@ -241,6 +224,6 @@ RR_RULES: dict[Rule, int] = {
 # The added rules look like something else by their timing, so they are of use only with their waves.
 ECG_RULES: dict[Rule, int] = {
     **RR_RULES,
-    **{_metronome: 8, _many_foci: 22, _coupled_beats: 16, _sinus_tachycardia: 20, _demand_pacing: 14},
+    **{_metronome: 8, _many_foci: 22, _coupled_beats: 16, _sinus_tachycardia: 20},
     **{_paroxysm: 12, _tachycardia_burst: 8, _escapes: 24, _flutter: 10, _blocked_beats: 22},
 }
