@@ -108,12 +108,10 @@ def _fast_without_p_waves(evidence: Evidence) -> Iterator[Run]:
     for first, end in long_runs(evidence.rr_s < _SVT_RR_S, _SUSTAINED_BEATS):
         if (absent := 1 - float(evidence.p_wave[first:end].mean())) > 0.5:
             yield "SVT", first - 1, end, absent
-    wide = evidence.probabilities[:, [*_BUNDLE_BLOCKS, PVC]].sum(axis=1) * (
-        evidence.qrs_width_ms > _WIDE_QRS_MS
-    )
-    wide_without_p = wide * (1 - evidence.p_wave)
+    block_or_pvc = evidence.probabilities[:, [*_BUNDLE_BLOCKS, PVC]].sum(axis=1)
+    wide_without_p = block_or_pvc * (evidence.qrs_width_ms > _WIDE_QRS_MS) * (1 - evidence.p_wave)
     for first, end in long_runs(evidence.rr_s < _WIDE_TACHYCARDIA_RR_S, _SUSTAINED_BEATS):
-        if (sureness := float((wide_without_p[first:end]).mean())) > 0.5:
+        if (sureness := float(wide_without_p[first:end].mean())) > 0.5:
             yield "OTHER", first - 1, end, sureness
 
 

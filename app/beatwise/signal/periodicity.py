@@ -1,7 +1,6 @@
 """Finds the wide, steady rhythms that look like VF to the scanner, but are too slow and too regular to be it."""
 
 import numpy as np
-from scipy.signal import correlate, find_peaks
 
 from beatwise.arrays import Floats, Mask
 from beatwise.signal.cleaning import FS_HZ
@@ -37,8 +36,9 @@ def steady_period_s(lead: Floats) -> float:
     lags = np.arange(round(_LONGEST_PERIOD_S * FS_HZ))
     energy = np.append(0, np.cumsum(lead**2))
     overlap = np.sqrt(energy[len(lead) - lags] * (energy[-1] - energy[lags]))
-    correlation = correlate(lead, lead)[len(lead) - 1 + lags] / (overlap + 1e-300)
-    peaks, _ = find_peaks(correlation, height=0)
+    correlation = np.correlate(lead, lead, "full")[len(lead) - 1 + lags] / (overlap + 1e-300)
+    rises = np.diff(correlation) > 0
+    peaks = 1 + np.flatnonzero(rises[:-1] & ~rises[1:] & (correlation[1:-1] > 0))
     if not peaks.size or correlation.min() < _SINE_CORRELATION:
         return 0.0
     # A fast rhythm also repeats after two and three of its periods.
