@@ -18,8 +18,8 @@ from beatwise.result import INCLUDE_OPTIONS, REVIEW_AIDS, Analysis, Findings, Mo
 from beatwise.review.corrections import CorrectionList, Corrections
 from beatwise.review.revision import Revision
 from beatwise.review.state import Facts, State
+from beatwise.runtime.timing import stage
 from beatwise.store import DEFAULT_MODEL, Model, ModelStore, method_folder, shipped_models
-from beatwise.timing import stage
 
 
 def analyse(

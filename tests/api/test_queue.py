@@ -10,7 +10,7 @@ import pytest
 from api.support import BEARER, KEY, RR, answer, begin_file, begin_post, metric, problem, until
 from beatwise import Recording, RRSeries, analyse, formats
 from beatwise.api import lanes, routes
-from beatwise.cancellation import checkpoint
+from beatwise.runtime.cancellation import checkpoint
 
 LONG = json.dumps({"rr": [800] * 1000, "unit": "ms"}).encode()
 

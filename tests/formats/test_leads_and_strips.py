@@ -86,7 +86,7 @@ def test_dicom_groups_lie_at_their_offsets(read, counts, millivolts):
     assert_allclose(recording.signal, np.hstack([millivolts, SECOND_MISSING, -millivolts]), atol=1e-5)
 
 
-def test_dicom_groups_with_no_offset_lie_side_by_side_or_in_turn(read, counts, millivolts):
+def test_dicom_groups_with_no_offset_lie_parallel_map_or_in_turn(read, counts, millivolts):
     first = files.dicom_group(counts)
     beside = read(files.dicom_of(first, files.dicom_group(counts[:1], lead_numbers=[7])))
     assert (beside.lead_names, beside.duration_s) == (("II", "V1", "V5"), 5)

@@ -48,7 +48,7 @@ def test_a_column_that_only_describes_the_rows_takes_none_away(read, counts):
         assert_allclose(read("time,type,rr\n" + lines(RR_MS.cumsum() / 1000, marks, RR_MS)).rr_ms, RR_MS)
 
 
-def test_leads_that_take_turns_in_the_rows_are_set_side_by_side(read, counts):
+def test_leads_that_take_turns_in_the_rows_are_set_parallel_map(read, counts):
     recording = read("time,lead,value\n" + lines(TIMES_S.repeat(2), ["II", "V1"] * 1800, counts.T.ravel()))
     assert (recording.fs, recording.lead_names) == (360, ("II", "V1"))
     assert_allclose(recording.signal, counts)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from beatwise.cancellation import watched
 from beatwise.methods.denoising import FS_HZ, four_step_denoise, median_fir_denoise
 from beatwise.methods.morphology import qrs_duration_ms, rr_and_mean_ms, wave_points
 from beatwise.methods.segmentation import PEAK_SAMPLE, WINDOW_SAMPLES, find_lead_ii, segment
 from beatwise.recording import Recording
+from beatwise.runtime.cancellation import watched
 
 OFFSET_MS = (np.arange(WINDOW_SAMPLES) - PEAK_SAMPLE) * 1000 / FS_HZ
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beatwise.signal.cleaning import FS_HZ, clean, normalise, upright
+from beatwise.signal.cleaning import FS_HZ, clean, normalise, sorted_around, upright
 from beatwise.signal.quality import FLAT, MISSING, SATURATED, USABLE, faults
 
 
@@ -54,3 +54,7 @@ def test_a_resting_baseline_and_a_lost_sample_are_no_fault():
     signal = np.maximum(tone(1, 250) - 0.9, 0)
     signal[0, 500] = np.nan
     assert not faults(signal, 250).any()
+
+
+def test_the_values_around_each_are_mirrored_however_short_the_series():
+    assert sorted_around(np.array([3, 1]), 5).tolist() == [[1, 1, 1, 3, 3], [1, 1, 3, 3, 3]]

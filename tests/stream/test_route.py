@@ -132,7 +132,7 @@ def test_the_command_prints_json_without_the_state(client, edf):
 
 
 def test_the_command_says_what_is_wrong_with_its_url(edf, monkeypatch):
-    monkeypatch.setattr("beatwise.player.client._PAUSE_S", 0)
+    monkeypatch.setattr("beatwise.cli.player.client._PAUSE_S", 0)
     for url, cause in (("localhost", "must look like"), (f"http://127.0.0.1:{free_port()}", "Cannot reach")):
         done = CliRunner().invoke(app, ["stream", edf, "--url", url])
         assert (done.exit_code, cause in done.stderr) == (1, True)

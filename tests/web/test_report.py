@@ -6,11 +6,12 @@ import pypdfium2
 import pytest
 
 from beatwise import InputError, analyse
-from beatwise.formats import OUTPUT_FORMATS, pdf
-from beatwise.formats.names import rhythm_name
-from beatwise.formats.pdf.traces import without_drift
-from beatwise.formats.report import STRIP_S, Excerpt, ReportOptions, Strip
+from beatwise.formats import OUTPUT_FORMATS
 from beatwise.recording import Recording, RRSeries
+from beatwise.report import pdf
+from beatwise.report.names import rhythm_name
+from beatwise.report.options import STRIP_S, Excerpt, ReportOptions, Strip
+from beatwise.report.pdf.traces import without_drift
 from beatwise.result import NOT_A_DEVICE, RHYTHM_LABELS, RHYTHM_SUBTYPES, Episode, Notice, Review
 from web import made_up
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from beatwise.formats import names
-from beatwise.formats.report_tables import headlines, tables
 from beatwise.measures.holter import Measures
 from beatwise.recording import RRSeries
+from beatwise.report import names
+from beatwise.report.tables import headlines, tables
 from beatwise.result import (
     BEAT_LABELS,
     RHYTHM_LABELS,

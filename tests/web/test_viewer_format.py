@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beatwise.formats import OUTPUT_FORMATS, viewer
+from beatwise.formats import OUTPUT_FORMATS
 from beatwise.recording import Recording
+from beatwise.report import viewer
 from web import made_up
 
 

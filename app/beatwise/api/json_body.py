@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from beatwise import json_text
 from beatwise.api.problems import unknown_field
 from beatwise.arrays import Floats
 from beatwise.errors import InputError
+from beatwise.runtime import json_text
 
 _NUMERIC_FIELDS = ("signal", "rr", "beat_samples")
 _NUMBER_TYPES = (int, float, type(None))

@@ -6,13 +6,13 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationError
 
-from beatwise import json_text
 from beatwise.api.problems import repeated_field
 from beatwise.api.upload import Upload
 from beatwise.errors import InputError
 from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
 from beatwise.result import INCLUDE_OPTIONS
 from beatwise.review.corrections import ANSWERS, STRETCH_LABELS
+from beatwise.runtime import json_text
 
 LONG_FIELD_BYTES = {"corrections": 2**24}  # the parts of a form that may be long, besides files
 _LISTS = ("include", "leads")

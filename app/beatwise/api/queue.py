@@ -16,9 +16,9 @@ from beatwise.api.metrics import Metrics
 from beatwise.api.problems import RequestError
 from beatwise.api.settings import Settings
 from beatwise.api.sharing import Key, Lane, Room
-from beatwise.cancellation import watched
 from beatwise.errors import InputError
 from beatwise.limits import Limits
+from beatwise.runtime.cancellation import watched
 
 T = TypeVar("T")
 

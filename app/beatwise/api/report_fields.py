@@ -5,11 +5,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, SkipValidation
 
-from beatwise import json_text
 from beatwise.api.options import Strict, documented, json_part, validated
 from beatwise.api.upload import Upload
 from beatwise.errors import InputError
-from beatwise.formats.report import (
+from beatwise.limits import Limits
+from beatwise.recording import Recording
+from beatwise.report.options import (
     MAX_CONCLUSION,
     MAX_LINE,
     MAX_STRIPS,
@@ -19,9 +20,8 @@ from beatwise.formats.report import (
     Strip,
     refusal,
 )
-from beatwise.limits import Limits
-from beatwise.recording import Recording
 from beatwise.review.state import Facts
+from beatwise.runtime import json_text
 
 LONG_REPORT_BYTES = {"conclusion": 4 * MAX_CONCLUSION, "strips": 2**25}
 _SLACK_S = 0.1  # an excerpt's ends are rounded to its samples

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats
 from beatwise.context.detection import FRAME_SAMPLES, Scan
 from beatwise.signal.cleaning import FS_HZ, upright
@@ -32,7 +31,7 @@ def beat_shapes(band: Floats, time_s: Floats) -> Floats:
     for tap in range(1, 4):
         shapes += taken[:, :, tap : tap + SHAPE_SAMPLES] * taps[:, tap, None]
     height = np.ptp(shapes[:, :, BEFORE_SAMPLES - 10 : BEFORE_SAMPLES + 12], axis=2)
-    log_height = np.log(height + 0.05 * lean.mean(height, keepdims=True) + 1e-30)
+    log_height = np.log(height + 0.05 * height.mean(axis=-1, keepdims=True) + 1e-30)
     gain = np.exp(-uniform_filter1d(log_height, _GAIN_BEATS, axis=1))
     shapes *= gain[:, :, None] / 4
     squashed: Floats = np.tanh(shapes, out=shapes)
@@ -48,7 +47,7 @@ def beat_cues(view: Scan, time_s: Floats) -> Floats:
     # A beat whose P wave would lie before the recording's start is not a beat without one.
     cut_off = np.maximum(frames + P_FRAMES[0] < 0, frames - P_FRAMES[0] >= len(view.qrs))
     noise = view.lead_noise.take(frames, axis=1, mode="clip")
-    trust = lean.mean(view.lead_trust.take(frames + np.arange(-2, 3), axis=1, mode="clip"), keepdims=True)
+    trust = view.lead_trust.take(frames + np.arange(-2, 3), axis=1, mode="clip").mean(axis=-1, keepdims=True)
     columns = [p_wave, qrs, cut_off[None].repeat(len(qrs), axis=0), noise, np.maximum(trust / 4, -5)]
     return np.concatenate(columns, axis=2, dtype=np.float32)
 

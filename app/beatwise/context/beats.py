@@ -3,10 +3,10 @@
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
 from beatwise.context.columns import Atria, Kinds, Timing
 from beatwise.context.detection import sigmoid
 from beatwise.context.rr_context import rr_context
+from beatwise.runtime.cancellation import checkpoint
 from beatwise.store import Model
 
 WINDOW_BEATS = 128  # the beats that are compared with one another

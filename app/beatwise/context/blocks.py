@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints, Mask
-from beatwise.cancellation import checkpoint
 from beatwise.context.beat_shapes import qrs_size
 from beatwise.context.columns import Kinds, Rhythms, Table
 from beatwise.context.conduction import lead_index
@@ -32,12 +30,13 @@ from beatwise.context.narrow_beats import with_narrow_beats
 from beatwise.context.p_waves import p_wave_evidence
 from beatwise.context.rhythm_network import calibrated
 from beatwise.context.stretches import beatless, faulty, hidden_beats, overloaded
-from beatwise.cores import side_by_side
 from beatwise.recording import Recording
+from beatwise.runtime.cancellation import checkpoint
+from beatwise.runtime.cores import parallel_map
+from beatwise.runtime.timing import stage
 from beatwise.signal.cleaning import FS_HZ, clean
 from beatwise.signal.quality import faults
 from beatwise.store import Model
-from beatwise.timing import stage
 
 BLOCK_S = 1000.0
 _MARGIN_S = 20.0
@@ -84,7 +83,7 @@ def read(recording: Recording, model: Model) -> tuple[Reading, list[Stretch]]:
     breaks: list[Stretch] = []
     last_beat_s, level = -math.inf, None
     blocks = _blocks(recording.duration_s)
-    alone = side_by_side([partial(_read_block, recording, *block, model) for block in blocks], model.cores)
+    alone = parallel_map([partial(_read_block, recording, *block, model) for block in blocks], model.cores)
     for (start_s, end_s), found in zip(blocks, alone, strict=True):
         # Asystole can outlast a block, and is known by the height of the beats before it.
         needs_level = 0 <= last_beat_s < start_s - _MARGIN_S / 2
@@ -119,7 +118,7 @@ def inside(time_s: Floats, stretches: list[Stretch]) -> Mask:
 
 def intervals_s(time_s: Floats, stretches: list[Stretch]) -> Floats:
     """Return the interval that each beat closes: NaN for the first, and where a stretch could hide a beat."""
-    rr_s = lean.steps(time_s, np.nan)
+    rr_s = np.diff(time_s, prepend=np.nan)
     if not stretches:
         return rr_s
     following = np.searchsorted(time_s, [stretch.start_s for stretch in stretches])

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.columns import Conduction
 from beatwise.context.families import Families, average_beats, ramp, shape_families
@@ -81,7 +80,7 @@ def gather_evidence(recording: Recording, time_s: Floats, cores: int = 1) -> Evi
     names = recording.lead_names or [""] * len(recording.signal)
     leads = np.array([lead_index(name) for name in names], np.int64)
 
-    intervals_s = np.maximum(lean.steps(families.time_s), 0.01) if len(time_s) > 1 else np.ones(1)
+    intervals_s = np.maximum(np.diff(families.time_s), 0.01) if len(time_s) > 1 else np.ones(1)
     rr_s = np.concatenate([intervals_s[:1], intervals_s])[: len(time_s)]
     timing = []
     for members in families.members:
@@ -128,7 +127,7 @@ def decide(
 def _company(family: Ints, group: Ints | Mask) -> Floats:
     """Return for each family the share of the seven beats round its own that are in the same `group`."""
     around = group.take(np.arange(len(group))[:, None] + _NEIGHBOURS, mode="clip")
-    share: Floats = np.bincount(family, lean.mean(around == group[:, None])) / np.bincount(family)
+    share: Floats = np.bincount(family, np.mean(around == group[:, None], axis=1)) / np.bincount(family)
     return share
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.signal.cleaning import FS_HZ, Heights, by_sample, normalise, polarity, qrs_heights
 from beatwise.store import Model
@@ -112,8 +111,8 @@ def scan(band: Floats, model: Model, dead: Mask | None = None, remembered: Float
 def find_beats(qrs: Floats, threshold: float = QRS_THRESHOLD) -> tuple[Floats, Floats]:
     """Return the time in seconds and the height of each peak of the QRS heat map."""
     is_peak = (qrs >= threshold) & (qrs == maximum_filter1d(qrs, 2 * _REFRACTORY_FRAMES + 1))
-    frames = lean.where(is_peak)
-    frames = frames[lean.steps(frames, -100) > _REFRACTORY_FRAMES]  # a level top counts once
+    frames = np.flatnonzero(is_peak)
+    frames = frames[np.diff(frames, prepend=-100) > _REFRACTORY_FRAMES]  # a level top counts once
     offsets = np.arange(-2, 3)
     heat = qrs.take(frames[:, None] + offsets, mode="clip")
     return _middle_s(frames) + FRAME_S * (heat @ offsets) / heat.sum(axis=1), qrs[frames]
@@ -128,7 +127,7 @@ def heat_at(qrs: Floats, time_s: Floats) -> Floats:
 
 def search_back(qrs: Floats, time_s: Floats) -> Floats:
     """Add the faint peaks that fill a tachycardia's missing places: above 170 a minute, beats blur into one another."""
-    rr_s = lean.steps(time_s)
+    rr_s = np.diff(time_s)
     if len(rr_s) < 3 or rr_s.min() > _FAST_RR_S:
         return time_s
     shortest_s = minimum_filter1d(np.where(rr_s > _FAST_RR_S / 1.6, rr_s, np.inf), 7)
@@ -148,10 +147,10 @@ def r_peaks(view: Scan, time_s: Floats) -> Floats:
         return time_s
     length = view.normalised.shape[1]
     centres = np.rint(time_s * FS_HZ).astype(np.int64)
-    samples = lean.clip(centres + np.arange(-_PEAK_REACH - 1, _PEAK_REACH + 2)[:, None], 0, length - 1)
+    samples = np.clip(centres + np.arange(-_PEAK_REACH - 1, _PEAK_REACH + 2)[:, None], 0, length - 1)
     complexes = view.normalised.take(samples, axis=1)  # with beats last, since NumPy is slow along short rows
     # One polarity for each lead stops the mark from hopping between an R and an S wave of like size.
-    polarity = np.where(lean.mean(complexes.max(axis=1) > -complexes.min(axis=1)) >= 0.5, 1, -1)
+    polarity = np.where(np.mean(complexes.max(axis=1) > -complexes.min(axis=1), axis=1) >= 0.5, 1, -1)
     weight = view.lead_weight.take(centres // FRAME_SAMPLES, axis=1, mode="clip")
     # Leads peak at different instants, so the one that is best overall leads unless it fails.
     polarity[weight.sum(axis=1).argmax()] *= 30
@@ -159,6 +158,6 @@ def r_peaks(view: Scan, time_s: Floats) -> Floats:
     merged *= np.where(-merged.min(axis=0) > 2 * merged.max(axis=0), -1, 1)
     beats, top = np.arange(len(time_s)), merged[1:-1].argmax(axis=0) + 1
     before, peak, after = (merged[top + step, beats] for step in (-1, 0, 1))
-    vertex = lean.clip(0.5 * (before - after) / np.minimum(before - 2 * peak + after, -1e-9), -0.5, 0.5)
-    peaks_s: Floats = lean.clip(samples[top, beats] + vertex, 0, length - 1) / FS_HZ
+    vertex = np.clip(0.5 * (before - after) / np.minimum(before - 2 * peak + after, -1e-9), -0.5, 0.5)
+    peaks_s: Floats = np.clip(samples[top, beats] + vertex, 0, length - 1) / FS_HZ
     return peaks_s

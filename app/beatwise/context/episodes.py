@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats, Mask
 from beatwise.context.evidence import UNCERTAIN, UNKNOWN, Evidence
 from beatwise.context.rhythms import KINDS, BeatRhythms, beat_rhythms
@@ -72,7 +71,7 @@ def _readable_stretch(
     # Gap i lies before beat i; the last lies after the last beat.
     marks_s = np.concatenate([[start_s], time_s, [end_s]])
     is_slow = rhythms.among(*_SLOW_RHYTHMS)
-    is_pause = lean.steps(marks_s) >= np.where(np.append(is_slow, is_slow[-1]), _LONG_PAUSE_S, PAUSE_S)
+    is_pause = np.diff(marks_s) >= np.where(np.append(is_slow, is_slow[-1]), _LONG_PAUSE_S, PAUSE_S)
     middle_s = np.concatenate([[start_s], (time_s[1:] + time_s[:-1]) / 2, [end_s]])
     opens_s = np.where(is_pause, marks_s[1:], middle_s)
     closes_s = np.where(is_pause, marks_s[:-1], middle_s)
@@ -81,11 +80,11 @@ def _readable_stretch(
     for gap in np.flatnonzero(is_pause).tolist():
         confidence = float(np.clip(emptiness[gap], 0, 1)) if 0 < gap < len(time_s) else _UNCONFIRMED
         yield Episode("PAUSE", float(closes_s[gap]), float(opens_s[gap]), confidence)
-    cuts = [0, *(lean.where((lean.steps(rhythms.kind) != 0) | is_pause[1:-1]) + 1).tolist(), len(time_s)]
+    cuts = [0, *(np.flatnonzero((np.diff(rhythms.kind) != 0) | is_pause[1:-1]) + 1).tolist(), len(time_s)]
     for first, end in pairwise(cuts):
         if closes_s[end] > opens_s[first]:
             label, subtype = KINDS[rhythms.kind[first]]
-            confidence = min(max(float(lean.mean(rhythms.confidence[first:end])), 0.0), 1.0)
+            confidence = min(max(float(np.mean(rhythms.confidence[first:end])), 0.0), 1.0)
             if label == "SINUS" and len(time_s) == 1:  # one beat is no rhythm, whatever lies beyond a break
                 (label, subtype), confidence = UNCERTAIN, _UNCONFIRMED
             yield Episode(label, float(opens_s[first]), float(closes_s[end]), confidence, subtype=subtype)

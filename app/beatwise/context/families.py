@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints
-from beatwise.cancellation import checkpoint
-from beatwise.cores import side_by_side
 from beatwise.recording import Recording
+from beatwise.runtime.cancellation import checkpoint
+from beatwise.runtime.cores import parallel_map
 from beatwise.signal.beat_windows import Window, unit_length
 
 MAX_FAMILIES = 12
@@ -47,7 +46,7 @@ def shape_families(recording: Recording, time_s: Floats, cores: int = 1) -> Fami
             shapes = _joined(_qrs_shapes(recording, time_s[start : start + _BLOCK_BEATS]), quality)
             return _nearest([_match(shapes, prototype) for prototype in prototypes])
 
-        blocks = side_by_side(
+        blocks = parallel_map(
             [partial(assign, start) for start in range(0, len(time_s), _BLOCK_BEATS)], cores
         )
         family, correlation, lag = map(np.concatenate, zip(*blocks, strict=True))
@@ -59,7 +58,7 @@ def shape_families(recording: Recording, time_s: Floats, cores: int = 1) -> Fami
     misfit = (1 - correlation) / radius
     members = []
     for index in range(family.max() + 1):
-        beats = lean.where(family == index)
+        beats = np.flatnonzero(family == index)
         close = beats[misfit[beats] < 1]
         members.append(close if len(close) else beats)
     return Families(family, misfit, time_s + _LAGS_S[lag], members, quality)
@@ -73,9 +72,9 @@ def average_beats(recording: Recording, families: Families, window: Window) -> t
         count = beats.shape[1]
         # A median would erase a pacing spike that falls on a different sample in each beat.
         middle = np.sort(beats, axis=1)[:, count // 5 : count - count // 5]
-        trimmed = lean.mean(middle + middle[:, ::-1], 1) / 2  # rounds the same way for an inverted lead
+        trimmed = np.mean(middle + middle[:, ::-1], axis=1) / 2  # rounds the same way for an inverted lead
         averages.append(trimmed)
-        agreement.append(np.vecdot(lean.mean(unit_length(beats), 1), unit_length(trimmed)))
+        agreement.append(np.vecdot(unit_length(beats).mean(axis=1), unit_length(trimmed)))
     return np.array(averages), ramp(np.array(agreement), 0.35, 0.7) * families.lead_quality
 
 

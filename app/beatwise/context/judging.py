@@ -13,9 +13,9 @@ from beatwise.context.columns import Atria, Kinds
 from beatwise.context.detection import FRAME_S, Scan
 from beatwise.context.rhythm_network import opinions, rhythm_logits
 from beatwise.context.rr_context import RR_FEATURES
-from beatwise.cores import side_by_side
+from beatwise.runtime.cores import parallel_map
+from beatwise.runtime.timing import stage
 from beatwise.store import Model
-from beatwise.timing import stage
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def judge(
         with stage("classification"):
             return [beat_probabilities(*run, model) for run in runs]
 
-    logits, parts = side_by_side([ask_rhythm, ask_beats], model.cores)
+    logits, parts = parallel_map([ask_rhythm, ask_beats], model.cores)
     kinds, atria = Kinds.joined([part[0] for part in parts]), Atria.joined([part[1] for part in parts])
     return Judgement(kinds, opinions(logits, atria, time_s))
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats
 from beatwise.context.detection import FRAME_S, Scan, find_beats, r_peaks
 from beatwise.signal.cleaning import FS_HZ
@@ -39,9 +38,9 @@ def with_narrow_beats(view: Scan, signal: Floats, fs: float) -> Scan:
 
 
 def _in_gaps(faint_s: Floats, firm_s: Floats) -> Floats:
-    rr_s = lean.steps(firm_s)
+    rr_s = np.diff(firm_s)
     gaps_s = np.concatenate([[np.inf], rr_s, [np.inf]])
-    return faint_s[gaps_s[firm_s.searchsorted(faint_s)] > _ROOMY * lean.median(rr_s)]
+    return faint_s[gaps_s[firm_s.searchsorted(faint_s)] > _ROOMY * np.median(rr_s)]
 
 
 def _like_the_firm(view: Scan, faint_s: Floats, firm_s: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats
 from beatwise.context.detection import FRAME_S, Scan, frame_times_s, sigmoid
 from beatwise.signal.cleaning import FS_HZ
@@ -28,8 +27,8 @@ def p_wave_evidence(view: Scan, time_s: Floats) -> tuple[Floats, Floats, Floats,
     weight = heat**4 + 1e-12
     pr_s = time_s - frame_times_s(1)[0] - FRAME_S * (frames * weight).sum(axis=1) / weight.sum(axis=1)
     stray, blocked = np.zeros_like(conducted), np.zeros_like(conducted)
-    rr_s = lean.steps(time_s, np.inf)
-    beats = lean.where((rr_s >= _SHORTEST_BLOCKED_S) & (rr_s < 4) & (conducted > 0.4))
+    rr_s = np.diff(time_s, prepend=np.inf)
+    beats = np.flatnonzero((rr_s >= _SHORTEST_BLOCKED_S) & (rr_s < 4) & (conducted > 0.4))
     if not beats.size:
         return conducted, stray, blocked, pr_s
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats
 from beatwise.context.evidence import APC, PACED, PVC, TACHYCARDIA_RR_S, UNCERTAIN, UNKNOWN, Evidence, Run
 from beatwise.signal.quality import long_runs
@@ -20,9 +20,9 @@ _WENCKEBACH_S, _FIXED_PR_S = 0.04, 0.02  # how much the PR interval shortens aft
 def repeating(evidence: Evidence) -> Iterator[Run]:
     """Three or more PVCs, every second or third beat. RR alone cannot tell PVCs from APCs, so both count."""
     kinds, subtype = ([PVC], "VENTRICULAR") if evidence.waveform else ([PVC, APC], None)
-    ectopic = lean.where((evidence.labels[:, None] == kinds).any(axis=1))
+    ectopic = np.flatnonzero((evidence.labels[:, None] == kinds).any(axis=1))
     for label, period in (("TRIGEMINY", 3), ("BIGEMINY", 2)):
-        for first, last in long_runs(lean.steps(ectopic) == period, RUN_BEATS - 1):
+        for first, last in long_runs(np.diff(ectopic) == period, RUN_BEATS - 1):
             members = ectopic[first : last + 1]
             chance = _chance_of_a_run(evidence.probabilities[members[:, None], kinds].sum(axis=1))
             yield (label, subtype), int(members[0]), int(members[-1]) + period - 1, chance
@@ -114,10 +114,10 @@ def _runs_of(evidence: Evidence, label: int) -> Iterator[tuple[int, int, bool, f
         if (known := rr_s[np.isfinite(rr_s)]).size:
             # Runs warm up and slow down, so the fastest third decides, or the fastest three beats.
             count = min(max(len(known) // 3, RUN_BEATS - 1), len(known))
-            is_fast = bool(lean.mean(lean.windows(known, count)).min() <= TACHYCARDIA_RR_S)
+            is_fast = bool(sliding_window_view(known, count).mean(axis=1).min() <= TACHYCARDIA_RR_S)
             yield first, end, is_fast, _chance_of_a_run(evidence.probabilities[first:end, label])
 
 
 def _chance_of_a_run(probabilities: Floats) -> float:
     """Three beats in a row are as sure as the least sure of them, since like beats are misjudged together."""
-    return lean.median(lean.windows(probabilities, RUN_BEATS).min(axis=1))
+    return float(np.median(sliding_window_view(probabilities, RUN_BEATS).min(axis=1)))

@@ -5,7 +5,6 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats, Mask
 from beatwise.context.beats import rr_probabilities
 from beatwise.context.blocks import inside, intervals_s, read
@@ -16,11 +15,11 @@ from beatwise.context.evidence import APC, PVC, UNKNOWN, Evidence, Waveform
 from beatwise.context.rates import from_intervals, in_light_of_vt, weighed_by_rate
 from beatwise.context.rhythm_network import ONE_RHYTHM_S
 from beatwise.context.rhythms import atrial_arrhythmia, persisting
-from beatwise.plausibility import heat_warnings, qrs_warnings, rate_warnings, stretch_warnings
+from beatwise.measures.plausibility import heat_warnings, qrs_warnings, rate_warnings, stretch_warnings
 from beatwise.recording import Recording, RRSeries, Source
 from beatwise.result import BEAT_LABELS, Beats, Episode, Findings, Notice, Unreadable
+from beatwise.runtime.timing import stage
 from beatwise.store import Model
-from beatwise.timing import stage
 
 SHORTEST_RR_S = 0.2  # no ventricle recovers sooner
 # The networks' odds suit Holter patients. In held-out strips, they call ectopic beats too readily.
@@ -145,7 +144,7 @@ def _label_probabilities(kinds: Kinds, conduction: Conduction) -> Floats:
         "PACED": (1 - kinds.not_a_beat) * conduction.paced,
         "UNKNOWN": kinds.not_a_beat,
     }
-    return lean.columns([columns[label] for label in BEAT_LABELS]).astype(np.float32)
+    return np.stack([columns[label] for label in BEAT_LABELS], axis=1).astype(np.float32)
 
 
 def _mark_unknown(probabilities: Floats, beats: Mask) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats, Mask
 from beatwise.context.columns import Kinds, Rhythms
 from beatwise.context.evidence import TACHYCARDIA_RR_S
@@ -69,7 +68,7 @@ def in_light_of_vt(kinds: Kinds, rhythms: Rhythms, rr_s: Floats) -> Kinds:
 
 def _af_odds(rr_s: Floats) -> Floats:
     """AF is irregular, so it loses odds where the intervals hardly change from one beat to the next."""
-    change = np.fmin(np.abs(lean.steps(np.log(rr_s), np.nan)), 2 * _IRREGULAR)
+    change = np.fmin(np.abs(np.diff(np.log(rr_s), prepend=np.nan)), 2 * _IRREGULAR)
     odds: Floats = _STEADY_AF_ODDS ** (1 - ramp(uniform_filter1d(change, _CHANGE_BEATS), _STEADY, _IRREGULAR))
     return odds
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.beats import WINDOW_BEATS
 from beatwise.context.columns import Atria, Rhythms
@@ -56,10 +56,10 @@ def network_signal(normalised: Floats, time_s: Floats) -> Floats:
     leads, length = normalised.shape
     peaks = np.minimum(np.rint(time_s * FS_HZ).astype(np.int64), length - 1)
     # Each sample belongs to one beat, whose share starts a P wave's distance before its R peak.
-    joins = peaks[1:] - np.minimum(_BEFORE - 4, 0.45 * lean.steps(peaks)).astype(np.int64)
+    joins = peaks[1:] - np.minimum(_BEFORE - 4, 0.45 * np.diff(peaks)).astype(np.int64)
     edges = np.concatenate([[0], joins, [length]])
-    counts = lean.steps(edges)
-    place = lean.clip(np.arange(length) - (peaks - _BEFORE).repeat(counts), 0, len(_OFFSETS) - 1)
+    counts = np.diff(edges)
+    place = np.clip(np.arange(length) - (peaks - _BEFORE).repeat(counts), 0, len(_OFFSETS) - 1)
     usual = _usual_beats(normalised, peaks, edges[:-1], edges[1:]).reshape(leads, -1)
 
     channels = np.zeros((leads, 3, length + -length % STRIDE), np.float32)
@@ -79,7 +79,7 @@ def _usual_beats(normalised: Floats, peaks: Ints, starts: Ints, ends: Ints) -> F
     beats[:, _NEIGHBOURS:-_NEIGHBOURS] = normalised.take(samples, axis=1, mode="clip")
 
     def around(values: Floats) -> Floats:
-        return lean.windows(values, 2 * _NEIGHBOURS + 1, axis=-2)
+        return sliding_window_view(values, 2 * _NEIGHBOURS + 1, axis=-2)
 
     qrs = beats[..., _QRS]
     shared = (qrs[:, _NEIGHBOURS:-_NEIGHBOURS, None] @ around(qrs))[:, :, 0]
@@ -99,14 +99,14 @@ def opinions(logits: Rhythms, atria: Atria, time_s: Floats) -> Floats:
     terms = np.zeros((len(time_s), Rhythms.WIDTH, 2 * _OPINIONS), np.float32)
     if not len(time_s):
         return terms
-    terms[..., 0] = logits.values - lean.mean(logits.values, keepdims=True)
+    terms[..., 0] = logits.values - logits.values.mean(axis=-1, keepdims=True)
     log_odds = np.log((atria.values + 1e-4) / (atria.other[:, None] + 1e-4))
     terms[:, Rhythms.AF, 1], terms[:, Rhythms.FLUTTER, 2] = log_odds[:, Atria.AF], log_odds[:, Atria.FLUTTER]
     terms[..., _OPINIONS:] = terms[..., :_OPINIONS] * min(
         max(len(time_s) - _STRIP_BEATS, 0) / WINDOW_BEATS, 1
     )
     if time_s[-1] - time_s[0] < ONE_RHYTHM_S:
-        return lean.mean(terms, 0, keepdims=True).repeat(len(terms), axis=0)
+        return terms.mean(axis=0, keepdims=True).repeat(len(terms), axis=0)
     smooth: Floats = uniform_filter1d(terms, _SMOOTHING_BEATS, axis=0)
     return smooth
 

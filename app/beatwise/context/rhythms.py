@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context import patterns
 from beatwise.context.beats import WINDOW_BEATS
@@ -109,7 +108,7 @@ def _learned(evidence: Evidence) -> Iterator[Run]:
     least = np.where(column == Rhythms.SINUS, _LEAST_SINUS, _LEAST_OTHERWISE)
     column = _steadied(np.where(of_label.max(axis=1) >= least, column, _NO_ANSWER))
 
-    edges = [0, *(lean.where(column[1:] != column[:-1]) + 1).tolist(), len(column)]
+    edges = [0, *(np.flatnonzero(column[1:] != column[:-1]) + 1).tolist(), len(column)]
     for first, end in pairwise(edges):
         own = slice(first, end)
         kind = UNCERTAIN if column[first] == _NO_ANSWER else _OF_COLUMN[column[first]]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats
 from beatwise.signal.cleaning import sorted_around
 
@@ -18,7 +17,7 @@ _NEAR_BEATS, _WIDE_BEATS = 9, 41
 def rr_context(rr_s: Floats) -> Floats:
     """Return (series x) beats x RR_FEATURES from the interval that each beat closes, NaN where unknown."""
     unknown = np.isnan(rr_s)
-    log_rr = np.log(lean.clip(rr_s, 0.15, 6)).astype(np.float32)
+    log_rr = np.log(np.clip(rr_s, 0.15, 6)).astype(np.float32)
     total = np.where(unknown, 0, log_rr).sum(axis=-1, keepdims=True)
     usual = total / np.maximum((~unknown).sum(axis=-1, keepdims=True), 1)
     log_rr = np.where(unknown, usual.astype(np.float32), log_rr)
@@ -28,17 +27,18 @@ def rr_context(rr_s: Floats) -> Floats:
     wide = sorted_around(log_rr, _WIDE_BEATS)
     short, middle, long = (wide[..., round(share * (_WIDE_BEATS - 1))] for share in (0.15, 0.5, 0.85))
     previous, following = _shifted(log_rr, 1), _shifted(log_rr, -1)
-    ratios = lean.columns(
+    ratios = np.stack(
         [
             *(log_rr - previous, following - log_rr, log_rr - _shifted(log_rr, 2)),
             *(log_rr - median, log_rr - middle, log_rr - long, log_rr - short),
             np.logaddexp(log_rr, following) - np.float32(np.log(2)) - middle,
             sorted_around(np.abs(log_rr - previous), _NEAR_BEATS)[..., _NEAR_BEATS // 2],
-        ]
+        ],
+        axis=-1,
     )
     next_unknown = _shifted(unknown, -1)
     next_unknown[..., -1] = True
-    flags = lean.columns([unknown, next_unknown])
+    flags = np.stack([unknown, next_unknown], axis=-1)
     columns = [RR_SCALE * log_rr[..., None] + RR_OFFSET, scaled_ratios(ratios), flags]
     return np.concatenate(columns, axis=-1, dtype=np.float32)
 

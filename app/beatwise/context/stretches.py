@@ -5,7 +5,6 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import binary_dilation, maximum_filter1d, uniform_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.detection import FRAME_S, FRAME_SAMPLES, Scan, find_beats
 from beatwise.context.ventricular_flutter import fluttering
@@ -87,7 +86,7 @@ def hidden_beats(view: Scan, beat_s: Floats) -> Floats:
     """Return the probability that the interval before each beat hides one, by faint marks and noise in it."""
     hidden = np.zeros(len(beat_s), np.float32)
     frames = np.append(0, beat_s / FRAME_S).astype(np.int64)
-    for beat in lean.where(lean.steps(frames) > 0.9 * _SHORTEST_FRAMES).tolist():
+    for beat in np.flatnonzero(np.diff(frames) > 0.9 * _SHORTEST_FRAMES).tolist():
         between = slice(frames[beat] + _QRST_FRAMES, frames[beat + 1] - _QRST_FRAMES // 2)
         hidden[beat] = 1 - (1 - view.qrs[between].max()) * (1 - view.noise[between].mean())
     return hidden
@@ -99,8 +98,8 @@ def overloaded(signal: Floats, fs: float, band: Floats, beat_s: Floats) -> list[
     In every lead the baseline swings far, and the beat on one side has shrunk, as the gain fades or returns.
     """
     found = []
-    rr_s = lean.steps(beat_s)
-    for before in lean.where((rr_s >= _SHORTEST_FRAMES * FRAME_S) & (rr_s < _LONG_S)).tolist():
+    rr_s = np.diff(beat_s)
+    for before in np.flatnonzero((rr_s >= _SHORTEST_FRAMES * FRAME_S) & (rr_s < _LONG_S)).tolist():
         start_s, end_s = float(beat_s[before]) + 0.3, float(beat_s[before + 1]) - 0.15
         usual = np.median(_qrs_heights(band, beat_s[max(before - 8, 0) : before + 10]), axis=1)
         shrunk = _qrs_heights(band, beat_s[before : before + 2]).min(axis=1) < 0.6 * usual

@@ -1,9 +1,9 @@
 """Finds ventricular flutter, which is defined by its shape: a large, fast sine."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats, Mask
 from beatwise.context.detection import FRAME_S, FRAME_SAMPLES, Scan
 from beatwise.signal.cleaning import FS_HZ
@@ -23,7 +23,7 @@ def fluttering(view: Scan) -> Mask:
     length, step = _SINE_FRAMES * FRAME_SAMPLES, _SINE_STEP_FRAMES * FRAME_SAMPLES
     for first, end in long_runs(suspect, _SINE_FRAMES + 1):
         stretch = view.normalised[:, first * FRAME_SAMPLES : end * FRAME_SAMPLES]
-        windows = lean.windows(stretch, length)[:, ::step]
+        windows = sliding_window_view(stretch, length, axis=1)[:, ::step]
         starts = first + _SINE_STEP_FRAMES * np.arange(windows.shape[1])
         second = ((starts + _SINE_FRAMES / 2) * FRAME_S).astype(np.int64)
         height = (

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from beatwise.arrays import Floats, Mask
-from beatwise.cancellation import checkpoint
 from beatwise.context.families import shape_families
 from beatwise.recording import Recording
 from beatwise.result import WAVE_MARKS
+from beatwise.runtime.cancellation import checkpoint
 from beatwise.signal.beat_windows import Window
 from beatwise.store import Model
 

@@ -6,9 +6,9 @@ from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 
-from beatwise.formats.report import ReportOptions, Strip
 from beatwise.limits import DEFAULT_LIMITS, Limits
 from beatwise.recording import Source, checked_start_time
+from beatwise.report.options import ReportOptions, Strip
 from beatwise.result import Analysis
 
 __all__ = ["OUTPUT_FORMATS", "OutputFormat", "ReportOptions", "Strip", "read"]
@@ -42,7 +42,7 @@ def read(
 
 @dataclass(frozen=True)
 class OutputFormat:
-    """A form of the result. `module`, within this package, has its `write`."""
+    """A form of the result. `module` has its `write`, and is named relative to this package."""
 
     media_type: str
     suffix: str
@@ -51,7 +51,7 @@ class OutputFormat:
 
     def write(self, analysis: Analysis, source: Source | None, report: ReportOptions | None = None) -> bytes:
         """`source` may be None, as for the result of `revise`. The PDF then has no traces."""
-        write = import_module(f"{__name__}.{self.module}").write
+        write = import_module(f".{self.module}", __name__).write
         content: bytes = write(analysis, source, report) if self.is_report else write(analysis, source)
         return content
 
@@ -62,6 +62,6 @@ OUTPUT_FORMATS: dict[str, OutputFormat] = {
     "hours": OutputFormat("text/csv", ".hours.csv", "writers.hours"),
     "wfdb": OutputFormat("application/x-wfdb-annotation", ".bw", "writers.wfdb"),
     "fhir": OutputFormat("application/fhir+json", ".fhir.json", "writers.fhir", is_report=True),
-    "pdf": OutputFormat("application/pdf", ".pdf", "pdf", is_report=True),
-    "viewer": OutputFormat("application/x-beatwise-viewer", ".viewer", "viewer"),
+    "pdf": OutputFormat("application/pdf", ".pdf", ".report.pdf", is_report=True),
+    "viewer": OutputFormat("application/x-beatwise-viewer", ".viewer", ".report.viewer"),
 }

@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
+from beatwise.runtime.cancellation import checkpoint
 
 _BAND_HZ = (5.0, 15.0)
 _INTEGRATION_S = 0.15

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
 from beatwise.result import Findings, Notice, Window
+from beatwise.runtime.cancellation import checkpoint
 from beatwise.store import Model
 
 _WINDOWS_PER_BLOCK = 128

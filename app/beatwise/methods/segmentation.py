@@ -9,9 +9,9 @@ import numpy as np
 import soxr
 
 from beatwise.arrays import Floats, Ints, Mask
-from beatwise.cancellation import checkpoint
 from beatwise.methods.denoising import FS_HZ
 from beatwise.recording import Recording
+from beatwise.runtime.cancellation import checkpoint
 
 WINDOW_SAMPLES = 300
 PEAK_SAMPLE = 150  # where the QRS sits in its window

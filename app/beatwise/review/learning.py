@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from beatwise.arrays import Floats, Ints
-from beatwise.cancellation import checkpoint
 from beatwise.result import BEAT_LABELS
 from beatwise.review.tuning import Tuning
+from beatwise.runtime.cancellation import checkpoint
 
 # The first three labels differ only in conduction, which is learnt apart from where a beat starts.
 _CONDUCTED = BEAT_LABELS.index("APC")

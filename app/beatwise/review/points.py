@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from beatwise.arrays import Floats, Ints
-from beatwise.cancellation import checkpoint
 from beatwise.context.families import MAX_FAMILIES, Families, shape_families
 from beatwise.recording import Recording, Source
 from beatwise.result import BEAT_LABELS, Findings
+from beatwise.runtime.cancellation import checkpoint
 from beatwise.signal.beat_windows import Window
 
 VIEWS = ("qrs", "p_wave", "timing", "method")

@@ -12,7 +12,7 @@ from beatwise.context.blocks import inside
 from beatwise.context.episodes import measured
 from beatwise.context.pipeline import SHORTEST_RR_S, find_rhythms
 from beatwise.limits import GAP_S
-from beatwise.plausibility import stretch_warnings
+from beatwise.measures.plausibility import stretch_warnings
 from beatwise.result import Episode, Findings, Notice, Unreadable
 from beatwise.review.corrections import NOISE, MarkedStretch
 from beatwise.review.state import State

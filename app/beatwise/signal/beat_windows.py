@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints
 
 MAINS_HZ = (50.0, 60.0)
@@ -52,7 +51,7 @@ def _gather(signal: Floats, starts: Ints, length: int) -> Floats:
     view = as_strided(signal, (len(signal), last_start + 1, length), (lead_step, step, step), writeable=False)
     inside = np.minimum(np.maximum(starts, 0), last_start)
     raw: Floats = view[:, inside]
-    for beat in lean.where(inside != starts):
+    for beat in np.flatnonzero(inside != starts):
         samples = np.arange(starts[beat], starts[beat] + length)
         raw[:, beat] = signal[:, np.minimum(np.maximum(samples, 0), signal.shape[1] - 1)]
     return raw

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import soxr
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import convolve1d, maximum_filter1d, uniform_filter1d
 
-from beatwise import lean
 from beatwise.arrays import Floats, Mask
 
 FS_HZ = 125
@@ -104,13 +104,8 @@ def polarity(band: Floats) -> Floats:
 
 def sorted_around(values: Floats, width: int) -> Floats:
     """Return the `width` values around each, in rising order. The series is mirrored at its ends, however short."""
-    length, reach = values.shape[-1], width // 2
-    for reached in range(0, reach, length):
-        step = min(length, reach - reached)
-        values = np.concatenate([values[..., step - 1 :: -1], values, values[..., : -step - 1 : -1]], axis=-1)
-    around = lean.windows(values, width).copy()
-    around.sort(axis=-1)
-    return around
+    mirrored = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(width // 2, width // 2)], "symmetric")
+    return np.sort(sliding_window_view(mirrored, width, axis=-1))
 
 
 def _bridged(lead: Floats, skipped: Mask) -> Floats:
@@ -119,7 +114,7 @@ def _bridged(lead: Floats, skipped: Mask) -> Floats:
     if skipped.any():
         kept, lead = np.flatnonzero(~skipped), lead.copy()
         lead[skipped] = np.interp(np.flatnonzero(skipped), kept, lead[kept])
-    centred: Floats = lead - lean.mean(lead)
+    centred: Floats = lead - np.mean(lead)
     return centred
 
 
@@ -135,7 +130,7 @@ def _without_aliased_hum(lead: Floats, fs: float, mains_hz: float | None) -> Flo
 def _resampled_low_pass(lead: Floats, fs: float, length: int) -> Floats:
     # The resampler takes the signal to be zero outside, so the line between its two ends is taken out first.
     edge = max(round(0.02 * fs), 1)
-    first, last = float(lean.mean(lead[:edge])), float(lean.mean(lead[-edge:]))
+    first, last = float(np.mean(lead[:edge])), float(np.mean(lead[-edge:]))
     level = lead - _line(first, last, len(lead))
     resampled = np.zeros(length, np.float32)
     converted = soxr.resample(level, fs, FS_HZ, quality="MQ")[:length]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from beatwise import lean
 from beatwise.arrays import Floats, Ints, Mask
 
 USABLE, MISSING, FLAT, SATURATED = range(4)
@@ -16,15 +15,11 @@ _HUM_LULL_S = 2.0
 
 def runs(mask: Mask) -> tuple[Ints, Ints]:
     """Return where each run of True starts, and where it has ended."""
-    padded = np.zeros(len(mask) + 2, bool)
-    padded[1:-1] = mask
-    edges = lean.where(padded[1:] != padded[:-1])
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
 def long_runs(mask: Mask, shortest: float) -> list[tuple[int, int]]:
-    if np.count_nonzero(mask) < shortest:  # the usual case, and far quicker to tell
-        return []
     starts, ends = runs(mask)
     keep = ends - starts >= shortest
     return list(zip(starts[keep].tolist(), ends[keep].tolist(), strict=True))

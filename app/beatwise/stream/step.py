@@ -12,7 +12,7 @@ from beatwise.analysis import check_suits, classified
 from beatwise.errors import InputError
 from beatwise.limits import MIN_DURATION_S
 from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
-from beatwise.plausibility import stretch_warnings
+from beatwise.measures.plausibility import stretch_warnings
 from beatwise.recording import Recording
 from beatwise.result import Alert, Beats, Findings, ModelId, Notice
 from beatwise.store import DEFAULT_MODEL, ModelStore, shipped_models

@@ -18,7 +18,7 @@ from beatwise import Limits, ModelStore, analyse, analyse_ecg
 from beatwise.arrays import Floats
 from beatwise.example import example_recording
 from beatwise.formats import OUTPUT_FORMATS
-from beatwise.timing import stage, timed_stages
+from beatwise.runtime.timing import stage, timed_stages
 from beatwise_training.benchmark.figures import Figure, seconds, shown, table
 from beatwise_training.benchmark.service import JSON_HEADERS, running_service
 

@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from beatwise import json_text
 from beatwise.errors import InputError
 from beatwise.formats.readers import aecg, faults, fhir, request_body, text
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload
 from beatwise.recording import Recording, Source
+from beatwise.runtime import json_text
 
 _MAX_NODES = 1_000_000
 _MAX_ARRAYS = 250_000

@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwise.arrays import Ints
-from beatwise.cancellation import checkpoint
 from beatwise.formats.readers import dates, faults, labels
 from beatwise.formats.readers.channels import Channel, check_gap_count, select
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload
 from beatwise.recording import Recording
+from beatwise.runtime.cancellation import checkpoint
 
 _BLOCK_BYTES = 2**22
 _MAX_TIMED_RECORDS = 5_000_000  # eight weeks at one a second

@@ -8,7 +8,6 @@ from datetime import datetime
 from typing import Any
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
 from beatwise.errors import InputError
 from beatwise.formats.readers import dates, faults, labels, timeline
 from beatwise.formats.readers.channels import Channel
@@ -17,6 +16,7 @@ from beatwise.formats.readers.text import numbers
 from beatwise.formats.readers.timeline import Strip
 from beatwise.recording import Recording
 from beatwise.result import Notice
+from beatwise.runtime.cancellation import checkpoint
 
 _MS_PER_UNIT = {"s": 1000.0, "ms": 1.0, "us": 1e-3}
 _MDC_ECG_POTENTIAL = 131328  # plus the lead's number

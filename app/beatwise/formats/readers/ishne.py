@@ -5,13 +5,13 @@ import struct
 
 import numpy as np
 
-from beatwise.cancellation import checkpoint
 from beatwise.formats.readers import dates, faults
 from beatwise.formats.readers.channels import Channel, select
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload
 from beatwise.recording import Recording
 from beatwise.result import Notice
+from beatwise.runtime.cancellation import checkpoint
 
 _HEADER_BYTES = 522
 _MAX_LEADS = 12

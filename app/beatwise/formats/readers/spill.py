@@ -9,7 +9,7 @@ from tempfile import TemporaryFile
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
+from beatwise.runtime.cancellation import checkpoint
 
 _BLOCK_SAMPLES = 2**20
 _RELEASE_EVERY_S = 0.02

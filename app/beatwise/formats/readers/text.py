@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
 from beatwise.formats.readers import faults
 from beatwise.formats.readers.uploads import Upload
 from beatwise.limits import Limits
+from beatwise.runtime.cancellation import checkpoint
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,13 +9,13 @@ from datetime import datetime
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
 from beatwise.formats.readers import dates, faults, labels
 from beatwise.formats.readers.channels import Channel, select
 from beatwise.formats.readers.options import Options
 from beatwise.limits import MIN_FS_HZ
 from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording
 from beatwise.result import Notice
+from beatwise.runtime.cancellation import checkpoint
 
 MAX_PIECES = 50_000
 _MAX_BREAK_S = 3600.0  # strips further apart are separate recordings

@@ -11,9 +11,9 @@ from io import BufferedIOBase
 from pathlib import Path, PureWindowsPath
 from typing import IO
 
-from beatwise.cancellation import checkpoint
 from beatwise.errors import InputError
 from beatwise.formats.readers import faults
+from beatwise.runtime.cancellation import checkpoint
 
 MAX_FILES = 2000
 _HEAD_BYTES = 2**16

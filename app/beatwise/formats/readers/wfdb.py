@@ -18,7 +18,6 @@ import numpy as np
 import wfdb
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
 from beatwise.errors import InputError
 from beatwise.formats.readers import faults, labels
 from beatwise.formats.readers.channels import Channel, select
@@ -27,6 +26,7 @@ from beatwise.formats.readers.uploads import Upload, base_name
 from beatwise.formats.readers.wfdb_header import NO_FILE, Header
 from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording
 from beatwise.result import Notice
+from beatwise.runtime.cancellation import checkpoint
 
 _BLOCK_SAMPLES = 2**21
 _SAMPLE_BITS = {"8": 8, "80": 8, "212": 12, "310": 32 / 3, "311": 32 / 3, "24": 24, "32": 32}

@@ -4,9 +4,9 @@ import csv
 import io
 from dataclasses import fields
 
-from beatwise.cancellation import checkpoint
 from beatwise.recording import Source
 from beatwise.result import BEAT_LABELS, Analysis, Beat
+from beatwise.runtime.cancellation import checkpoint
 
 _BLOCK_BEATS = 10_000
 

@@ -5,11 +5,11 @@ from uuid import NAMESPACE_OID, uuid5
 
 import orjson
 
-from beatwise.formats.names import corrections, rhythm_name
-from beatwise.formats.report import ReportOptions
 from beatwise.formats.writers import fhir_codes as codes
 from beatwise.formats.writers.fhir_observations import Json, concept, heart_rate, observations, rhythm_concept
 from beatwise.recording import Source
+from beatwise.report.names import corrections, rhythm_name
+from beatwise.report.options import ReportOptions
 from beatwise.result import NOT_A_DEVICE, Analysis, Summary
 from beatwise.wording import clock_time
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from beatwise.formats.names import URGENT_ALERTS, rhythm_name
-from beatwise.formats.report_tables import HRV_NAMES
 from beatwise.formats.writers import fhir_codes as codes
 from beatwise.formats.writers.fhir_codes import Coding
 from beatwise.holter import Ectopy, Holter, Hour
+from beatwise.report.names import URGENT_ALERTS, rhythm_name
+from beatwise.report.tables import HRV_NAMES
 from beatwise.result import Alert, Analysis, Episode, Summary, Unreadable
 
 Json = dict[str, Any]

@@ -4,9 +4,9 @@ import io
 
 import orjson
 
-from beatwise.cancellation import checkpoint
 from beatwise.recording import Source
 from beatwise.result import Analysis
+from beatwise.runtime.cancellation import checkpoint
 
 _BLOCK_BEATS = 10_000  # as Python objects, beats take up to eight times the memory of their text
 

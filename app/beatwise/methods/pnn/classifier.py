@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from beatwise.arrays import Floats, Ints
-from beatwise.cancellation import checkpoint
 from beatwise.methods.beat_by_beat import Description, judge, relabel
 from beatwise.methods.denoising import median_fir_denoise
 from beatwise.methods.morphology import rr_and_mean_ms
@@ -22,6 +21,7 @@ from beatwise.methods.pnn.wavelet_windows import (
 from beatwise.methods.segmentation import Block, find_lead_ii
 from beatwise.recording import Recording
 from beatwise.result import Beats, Findings, Notice, Window
+from beatwise.runtime.cancellation import checkpoint
 from beatwise.store import Model
 
 WINDOW_CLASSES = ("AF", "N", "PAC", "LBBB", "RBBB", "PVC", "SHB", "PAF")

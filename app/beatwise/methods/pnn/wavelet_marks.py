@@ -11,8 +11,8 @@ from scipy.ndimage import grey_closing, maximum_filter1d, median_filter
 from scipy.signal import find_peaks
 
 from beatwise.arrays import Floats, Ints, Mask
-from beatwise.cancellation import checkpoint
 from beatwise.methods.pnn.wavelet import FS_HZ, clean, transform
+from beatwise.runtime.cancellation import checkpoint
 
 _PART_S = 600.0
 _MARGIN_S = 12.0  # covers the thresholds' reach

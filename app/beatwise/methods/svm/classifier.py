@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
 from beatwise.methods.beat_by_beat import Description, Verdict, judge, relabel
 from beatwise.methods.denoising import four_step_denoise
 from beatwise.methods.segmentation import Block
@@ -18,6 +17,7 @@ from beatwise.methods.svm.emd import eemd, emd
 from beatwise.methods.svm.modes import mode_measures
 from beatwise.recording import Recording
 from beatwise.result import Findings
+from beatwise.runtime.cancellation import checkpoint
 from beatwise.store import Model
 
 

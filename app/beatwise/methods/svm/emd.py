@@ -6,7 +6,7 @@ Each mode is sifted a fixed number of times, so that like beats give like modes 
 import numpy as np
 
 from beatwise.arrays import Floats, Ints
-from beatwise.compiled import compiled
+from beatwise.runtime.compiled import compiled
 
 _MIRRORED = 4  # knots added past each end, two for each envelope
 

@@ -3,7 +3,7 @@
 import math
 
 from beatwise.arrays import Floats
-from beatwise.compiled import compiled
+from beatwise.runtime.compiled import compiled
 
 
 @compiled

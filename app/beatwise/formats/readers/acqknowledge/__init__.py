@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beatwise.arrays import Floats, Ints
-from beatwise.cancellation import checkpoint
 from beatwise.formats.readers import faults, timeline
 from beatwise.formats.readers.acqknowledge.layout import Layout, Signal, matches, read_layout
 from beatwise.formats.readers.channels import select
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload
 from beatwise.recording import Recording
+from beatwise.runtime.cancellation import checkpoint
 
 __all__ = ["matches", "read"]
 

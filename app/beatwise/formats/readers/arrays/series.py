@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwise.cancellation import checkpoint
 from beatwise.errors import InputError
 from beatwise.formats.readers import dates, faults, labels, tables
 from beatwise.formats.readers.arrays.notes import Notes, parent
@@ -22,6 +21,7 @@ from beatwise.formats.readers.tables.preamble import Facts
 from beatwise.limits import MIN_INTERVALS, MIN_SAMPLES
 from beatwise.recording import Recording, Source
 from beatwise.result import Notice
+from beatwise.runtime.cancellation import checkpoint
 
 _LONG_SAMPLES = 2**22  # more than any RR series has
 _BLOCK_VALUES = 2**22

@@ -14,12 +14,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from beatwise.cancellation import checkpoint
 from beatwise.errors import InputError
 from beatwise.formats.readers import faults
 from beatwise.formats.readers.converters import confined
 from beatwise.formats.readers.uploads import Upload
 from beatwise.limits import Limits
+from beatwise.runtime.cancellation import checkpoint
 
 _BASE_MEMORY_BYTES = 384 * 2**20  # for Python and the library
 _BASE_CPU_S = 3

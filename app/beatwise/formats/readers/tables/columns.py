@@ -9,7 +9,6 @@ from itertools import chain, repeat, zip_longest
 import numpy as np
 
 from beatwise.arrays import Floats, Ints
-from beatwise.cancellation import checkpoint
 from beatwise.formats.readers import dates, faults
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import cells, kind_column, names
@@ -27,6 +26,7 @@ from beatwise.formats.readers.tables.layout import (
 from beatwise.formats.readers.tables.lines import MAX_LINE_CHARS
 from beatwise.limits import MIN_INTERVALS
 from beatwise.result import Notice
+from beatwise.runtime.cancellation import checkpoint
 
 _HEAD_LINES = 1000
 _MAX_FOOTER_LINES = 12

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import TextIO
 
-from beatwise.cancellation import checkpoint
 from beatwise.formats.readers import faults
+from beatwise.runtime.cancellation import checkpoint
 
 MAX_LINE_CHARS = 2**24
 _BLOCK_CHARS = 2**19

@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.cancellation import checkpoint
 from beatwise.errors import InputError
 from beatwise.formats.readers import dates, labels, timeline
 from beatwise.formats.readers.channels import Channel
@@ -17,6 +16,7 @@ from beatwise.formats.readers.tables.column import check_size, not_a_number
 from beatwise.formats.readers.tables.layout import MAX_COLUMNS, cells_of
 from beatwise.formats.readers.timeline import Strip
 from beatwise.recording import Recording
+from beatwise.runtime.cancellation import checkpoint
 
 _LIST = r"[-+.\d][-+.,; \deEnNaul]{400,}+"
 # Quoted, in brackets, or bare where commas do not divide the cells.

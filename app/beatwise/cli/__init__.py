@@ -1,0 +1,5 @@
+"""The `beatwise` command."""
+
+from beatwise.cli.main import app
+
+__all__ = ["app"]

@@ -1,0 +1,97 @@
+"""What is done to one recording, in whichever process or machine it lands."""
+
+import os
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+
+from beatwise import formats
+from beatwise.analysis import analyse
+from beatwise.cli.batch.readable import describe
+from beatwise.errors import BeatwiseError
+from beatwise.limits import DEFAULT_LIMITS, Limits
+from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
+from beatwise.runtime.json_text import parse_list
+from beatwise.store import ModelStore
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that decides a result, besides the recording."""
+
+    model: str
+    model_versions: tuple[str, ...]  # its own, and that of the default model on which it builds
+    output_format: str | None = None  # None for the readable summary
+    include: tuple[str, ...] = ()
+    corrections: bytes | None = None  # as JSON
+    kind: str | None = None
+    fs: float | None = None
+    unit: str | None = None
+    leads: tuple[str, ...] = ()
+    mains_hz: float | None = None
+    start_time: datetime | None = field(default=None, repr=False)  # a cluster may log a task
+    alert_limits: AlertLimits = DEFAULT_ALERT_LIMITS
+    report: formats.ReportOptions | None = None
+    models_folder: Path | None = None
+    limits: Limits = DEFAULT_LIMITS
+
+
+@dataclass(frozen=True)
+class Outcome:
+    content: bytes = b""
+    warnings: tuple[str, ...] = ()
+    failure: str | None = None
+    alerts: tuple[str, ...] = ()
+
+
+@cache
+def models_in(folder: Path | None) -> ModelStore:
+    return ModelStore(folder)
+
+
+def versions_of(models: ModelStore, model: str) -> tuple[str, ...]:
+    """Return the versions of the default model and the chosen one. Raises InputError if it is unknown."""
+    return models.entries[0].version, models.get(model).entry.version
+
+
+def process(paths: tuple[Path, ...], task: Task) -> Outcome:
+    """Analyse one recording. A failure is returned, not raised, so that the others go on."""
+    try:
+        models = models_in(task.models_folder)
+        if versions_of(models, task.model) != task.model_versions:
+            return Outcome(failure="The worker has another version of the model. Install the same on each.")
+        if not all(map(Path.is_file, paths)):
+            return Outcome(failure="It is not a regular file, or not one that the worker can see.")
+        corrections = None if task.corrections is None else parse_list("corrections", task.corrections)
+        source = formats.read(
+            paths,
+            kind=task.kind,
+            fs=task.fs,
+            unit=task.unit,
+            leads=task.leads,
+            mains_hz=task.mains_hz,
+            start_time=task.start_time,
+            limits=task.limits,
+        )
+        analysis = analyse(
+            source,
+            model=task.model,
+            include=task.include,
+            corrections=corrections,
+            alert_limits=task.alert_limits,
+            models=models,
+        )
+        if task.output_format is None:
+            return Outcome(describe(analysis).encode())
+        content = formats.OUTPUT_FORMATS[task.output_format].write(analysis, source, task.report)
+        warnings = tuple(notice.message for notice in analysis.warnings)
+        return Outcome(content, warnings, alerts=tuple(alert.message for alert in analysis.alerts))
+    except BeatwiseError as error:
+        flag = error.field in ("kind", "fs", "unit", "leads", "mains_hz", "model", "include", "corrections")
+        hint = f"; see --{error.field}".replace("_", "-") if flag else ""
+        return Outcome(failure=f"{error.detail} ({error.code}{hint})")
+    except OSError as error:
+        return Outcome(failure=f"It cannot be read: {os.strerror(error.errno or 0)}.")
+    except Exception as error:  # its message might quote the file
+        return Outcome(failure=f"An internal error ({type(error).__name__}) stopped its analysis.")

@@ -1,5 +1,0 @@
-"""The printable report: the summary, the heart-rate trend, and a strip for each kind of finding."""
-
-from beatwise.formats.pdf.document import write
-
-__all__ = ["write"]

@@ -1,0 +1,1 @@
+"""A result as people read it: the PDF, its tables, strips and names, and the viewer's format."""
