@@ -28,6 +28,14 @@ _YEARS = range(1900, 3000)  # anonymised databases shift their dates by centurie
 _RISING_RUN = 20  # no heart slows on this many beats in a row
 
 
+@dataclass(frozen=True)
+class DiaryEntry:
+    """What the patient noted, or a press of the event button."""
+
+    time_s: float
+    text: str = dataclasses.field(repr=False)  # kept out of logs
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """An ECG. Build one with `from_samples`, which checks it."""
@@ -41,6 +49,9 @@ class Recording:
     gaps_s: tuple[tuple[float, float], ...] = ()  # jumps in a file's clock; their samples are NaN
     warnings: tuple[Notice, ...] = ()
     start_time: datetime | None = dataclasses.field(default=None, repr=False)  # kept out of logs
+    patient_id: str | None = dataclasses.field(default=None, repr=False)
+    order: str | None = dataclasses.field(default=None, repr=False)  # the order's identifier
+    events: tuple[DiaryEntry, ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def duration_s(self) -> float:
@@ -101,6 +112,9 @@ class RRSeries:
     warnings: tuple[Notice, ...] = ()
     start_time: datetime | None = dataclasses.field(default=None, repr=False)  # kept out of logs
     gap_indices: tuple[int, ...] = ()  # of values in rr_ms that are jumps in a file's clock
+    patient_id: str | None = dataclasses.field(default=None, repr=False)
+    order: str | None = dataclasses.field(default=None, repr=False)  # the order's identifier
+    events: tuple[DiaryEntry, ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def duration_s(self) -> float:

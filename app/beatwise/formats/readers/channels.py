@@ -13,6 +13,7 @@ from beatwise.arrays import Floats
 from beatwise.errors import InputError
 from beatwise.formats.readers import faults, labels, spill
 from beatwise.formats.readers.options import Options
+from beatwise.leads import lead_name, words
 from beatwise.limits import MIN_FS_HZ
 from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording, ecg_unit
 from beatwise.result import Notice
@@ -168,7 +169,7 @@ def requested(names: Sequence[str], leads: Sequence[str]) -> list[int] | None:
             for name in names
         ],
         ["v" if labels.is_chest_lead(name) else "" for name in names],
-        [(labels.lead_name(name) or "").lower() for name in names],
+        [(lead_name(name) or "").lower() for name in names],
         [str(position + 1) for position in range(len(names))],
     ):
         for index, spelling in enumerate(spellings):
@@ -181,8 +182,8 @@ def requested(names: Sequence[str], leads: Sequence[str]) -> list[int] | None:
 
 def _spelling(label: str) -> str:
     """A label as it is compared: its words, and the sign of an inverted lead."""
-    sign = "-" if (labels.lead_name(label) or "").startswith("-") else ""
-    return sign + " ".join(labels.words(label))
+    sign = "-" if (lead_name(label) or "").startswith("-") else ""
+    return sign + " ".join(words(label))
 
 
 def _ecg_channels(channels: Sequence[Channel]) -> tuple[list[int], list[Notice]]:
@@ -239,7 +240,7 @@ def _safe_name(channel: Channel, index: int) -> str:
         return channel.label
     if labels.is_chest_lead(channel.label):
         return "V"
-    return labels.lead_name(channel.label) or f"ECG{index + 1}"
+    return lead_name(channel.label) or f"ECG{index + 1}"
 
 
 def _listed(channels: Sequence[Channel]) -> str:

@@ -17,6 +17,7 @@ from beatwise.formats.readers.channels import Channel
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.timeline import Strip
 from beatwise.formats.readers.uploads import Upload
+from beatwise.leads import NUMBERED_LEADS
 from beatwise.limits import MIN_DURATION_S
 from beatwise.recording import Recording
 
@@ -88,7 +89,7 @@ def _channels(group: Any, ecg_class: bool) -> list[Channel]:
         source = (definition.get("ChannelSourceSequence") or [{}])[0]
         units = (definition.get("ChannelSensitivityUnitsSequence") or [{}])[0]
         coded = re.fullmatch(r"(?:5\.6\.3-9-|2:)(\d+)", str(source.get("CodeValue", "")))
-        label = labels.NUMBERED_LEADS.get(int(coded[1])) if coded else None
+        label = NUMBERED_LEADS.get(int(coded[1])) if coded else None
         label = label or str(source.get("CodeMeaning") or definition.get("ChannelLabel") or "")
         unit = str(units.get("CodeValue", "")) if definition.get("ChannelSensitivity") else ""
         known_ecg = bool(coded) or (ecg_class and not labels.is_other_signal(label))

@@ -14,6 +14,7 @@ from beatwise.formats.readers.channels import Channel
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.text import numbers
 from beatwise.formats.readers.timeline import Strip
+from beatwise.leads import NUMBERED_LEADS, lead_name, words
 from beatwise.recording import Recording
 from beatwise.result import Notice
 from beatwise.runtime.cancellation import checkpoint
@@ -22,8 +23,8 @@ _MS_PER_UNIT = {"s": 1000.0, "ms": 1.0, "us": 1e-3}
 _MDC_ECG_POTENTIAL = 131328  # plus the lead's number
 _ECG_CODES = {"11524-6", str(_MDC_ECG_POTENTIAL)}
 _CODED_LEADS = (
-    {str(_MDC_ECG_POTENTIAL + number): lead for number, lead in labels.NUMBERED_LEADS.items()}
-    | {f"2:{number}": lead for number, lead in labels.NUMBERED_LEADS.items()}
+    {str(_MDC_ECG_POTENTIAL + number): lead for number, lead in NUMBERED_LEADS.items()}
+    | {f"2:{number}": lead for number, lead in NUMBERED_LEADS.items()}
     | {"LP7383-5": "aVF", "LP7384-3": "aVL", "LP7385-0": "aVR", "LP7386-8": "I", "LP7387-6": "II"}
     | {"LP7388-4": "III", "LP7389-2": "V1", "LP7390-0": "V2", "LP7391-8": "V3", "LP7392-6": "V4"}
     | {"LP7393-4": "V5", "LP7394-2": "V6"}
@@ -106,16 +107,14 @@ def _one_version(traces: Sequence[_Trace]) -> list[_Trace]:
     for trace in traces:
         lengths_s.setdefault(trace.channel.label, Counter())[trace.version] += round(1000 * trace.duration_s)
     best = {label: versions.most_common(1)[0][0] for label, versions in lengths_s.items()}
-    return [t for t in traces if not labels.lead_name(t.channel.label) or t.version == best[t.channel.label]]
+    return [t for t in traces if not lead_name(t.channel.label) or t.version == best[t.channel.label]]
 
 
 def _strips(traces: Sequence[_Trace]) -> list[Strip]:
     """A code such as 'ECG' names no lead, so traces that share it and start together are separate leads."""
     together: dict[object, list[_Trace]] = {}
     for trace in traces:
-        together.setdefault(trace if labels.lead_name(trace.channel.label) else trace.start_s, []).append(
-            trace
-        )
+        together.setdefault(trace if lead_name(trace.channel.label) else trace.start_s, []).append(trace)
     return [Strip([trace.lead for trace in group], group[0].start_s) for group in together.values()]
 
 
@@ -166,10 +165,10 @@ def _traces(observation: dict[str, Any]) -> list[_Trace]:
     for part in _sampled_parts(observation):
         checkpoint()
         label, offset_s = _label(part), _offset_s(part, part["valueSampledData"])
-        version = tuple(sorted(set(_VERSION.findall(" ".join(labels.words(" ".join(_texts(part))))))))
+        version = tuple(sorted(set(_VERSION.findall(" ".join(words(" ".join(_texts(part))))))))
         for trace in _dimensions(part["valueSampledData"], label, of_ecg):
             start_s, key = shared_offset_s if offset_s is None else offset_s, (trace.channel.label, version)
-            if offset_s is None and (before := latest.get(key)) and labels.lead_name(key[0]):
+            if offset_s is None and (before := latest.get(key)) and lead_name(key[0]):
                 start_s = (before.start_s or 0) + before.duration_s * _follows(trace, before, period_s)
             latest[key] = replace(trace, version=version, start_s=start_s)
             traces.append(latest[key])
@@ -213,9 +212,9 @@ def _label(part: dict[str, Any]) -> str:
     codes = [str(coding.get("code")) for coding in _many(part.get("code", {}).get("coding"))]
     texts = _texts(part)
     candidates = (
-        *(name for name in map(labels.lead_name, texts) if name == "-aVR"),  # often sent under aVR's code
+        *(name for name in map(lead_name, texts) if name == "-aVR"),  # often sent under aVR's code
         *(_CODED_LEADS[code] for code in codes if code in _CODED_LEADS),
-        *filter(None, map(labels.lead_name, texts)),
+        *filter(None, map(lead_name, texts)),
         *("ECG" for code in codes if code in _ECG_CODES),
         *filter(labels.is_ecg, texts),
         *texts,

@@ -12,6 +12,7 @@ from beatwise.arrays import Floats
 from beatwise.formats.readers import dates, faults, labels
 from beatwise.formats.readers.channels import Channel, select
 from beatwise.formats.readers.options import Options
+from beatwise.leads import lead_name
 from beatwise.limits import MIN_FS_HZ
 from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording
 from beatwise.result import Notice
@@ -54,7 +55,7 @@ class Strip:
         """Yield each lead with what it shares with its other pieces: a name, a calibration and a rank."""
         seen: Counter[str] = Counter()
         for channel, samples in self.leads:
-            name = labels.lead_name(channel.label) or channel.label
+            name = lead_name(channel.label) or channel.label
             seen[name] += 1
             yield (name, _millivolts_per_unit(channel) is not None, seen[name]), (channel, samples)
 

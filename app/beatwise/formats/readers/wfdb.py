@@ -24,6 +24,7 @@ from beatwise.formats.readers.channels import Channel, select
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload, base_name
 from beatwise.formats.readers.wfdb_header import NO_FILE, Header
+from beatwise.leads import lead_name
 from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording
 from beatwise.result import Notice
 from beatwise.runtime.cancellation import checkpoint
@@ -53,7 +54,7 @@ class _Segment:
         for label, per_frame, unit in zip(fields.sig_name, fields.samps_per_frame, fields.units, strict=True):
             channel = Channel(label or "", fields.fs * per_frame, unit or "")
             is_unnamed = labels.is_generic(channel.label) and not labels.is_chest_lead(channel.label)
-            name = labels.lead_name(channel.label) or ("" if is_unnamed else channel.label.casefold())
+            name = lead_name(channel.label) or ("" if is_unnamed else channel.label.casefold())
             seen[name] += 1
             channels[name, seen[name]] = channel
         return channels

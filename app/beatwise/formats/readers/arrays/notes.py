@@ -7,6 +7,7 @@ from datetime import datetime
 from beatwise.formats.readers import dates, labels
 from beatwise.formats.readers.arrays.npy import Array
 from beatwise.formats.readers.tables import names
+from beatwise.leads import words
 from beatwise.limits import MIN_FS_HZ
 
 _MAX_TEXT_BYTES = 2**18
@@ -83,4 +84,4 @@ class Notes:
 
 
 def _key(array: Array) -> str:
-    return re.sub("e[ck]g", "", "".join(labels.words(array.name.rpartition(".")[2])))
+    return re.sub("e[ck]g", "", "".join(words(array.name.rpartition(".")[2])))

@@ -18,6 +18,7 @@ from beatwise.formats.readers.tables import clock, names
 from beatwise.formats.readers.tables.column import Column, Table, check_size
 from beatwise.formats.readers.tables.layout import MAX_COLUMNS
 from beatwise.formats.readers.tables.preamble import Facts
+from beatwise.leads import lead_name, words
 from beatwise.limits import MIN_INTERVALS, MIN_SAMPLES
 from beatwise.recording import Recording, Source
 from beatwise.result import Notice
@@ -76,7 +77,7 @@ def _width(array: Array) -> int:
 def _title(array: Array, notes: Notes) -> str:
     """Return the innermost name that says something: `ecg` for both rec.ecg and ecg.data."""
     parts = array.name.split(".")[::-1]
-    telling = [part for part in parts if not _SAYS_NOTHING.fullmatch(" ".join(labels.words(part)))]
+    telling = [part for part in parts if not _SAYS_NOTHING.fullmatch(" ".join(words(part)))]
     if telling and telling[0] == parts[0]:
         return parts[0]
     label = notes.labels(array, 1) if _width(array) == 1 else []
@@ -116,7 +117,7 @@ def _could_be_ecg(array: Array, title: str) -> bool:
 
 def _belongs(array: Array, main: Array, titles: dict[Array, str]) -> bool:
     """Another struct may hold another recording, unless it is named as another lead."""
-    leads = {labels.lead_name(titles[each]) for each in (array, main)} - {None}
+    leads = {lead_name(titles[each]) for each in (array, main)} - {None}
     return len(array.shape) <= 2 and (parent(array) == parent(main) or len(leads) == 2)
 
 
@@ -131,8 +132,8 @@ def _headings(array: Array, title: str, notes: Notes) -> list[str]:
     if count == 1 and not _could_be_ecg(array, title) and not names.is_rr(title):
         return [title]
     if count == 1:  # a label is for the ECG, and a patient's name is none
-        stated = [name for name in notes.labels(array, 1) if labels.lead_name(name) and labels.is_ecg(title)]
-        headings = stated if stated and not labels.lead_name(title) else [title]
+        stated = [name for name in notes.labels(array, 1) if lead_name(name) and labels.is_ecg(title)]
+        headings = stated if stated and not lead_name(title) else [title]
     elif names.is_rr(title) or labels.is_other_signal(title):
         headings = [title] * count
     else:

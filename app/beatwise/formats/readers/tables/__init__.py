@@ -16,6 +16,7 @@ from beatwise.formats.readers.tables.columns import read_table
 from beatwise.formats.readers.tables.lines import line_blocks
 from beatwise.formats.readers.tables.preamble import Facts, facts_of
 from beatwise.formats.readers.uploads import Upload
+from beatwise.leads import lead_name
 from beatwise.limits import MIN_INTERVALS
 from beatwise.recording import Source
 from beatwise.result import Notice
@@ -71,7 +72,7 @@ def _asked_for(columns: Sequence[Column], series: list[Column], leads: Sequence[
     indices = requested(headings, leads)
     if indices is not None and all(index + 1 in by_position for index in indices):
         return [by_position[index + 1] for index in indices]
-    if are_names(leads, len(series)) and not any(labels.lead_name(column.heading) for column in series):
+    if are_names(leads, len(series)) and not any(lead_name(column.heading) for column in series):
         return series
     positions = ", ".join(str(column.position) for column in series)
     detail = f"leads names a column that the table lacks. Give a heading, or a position: {positions}."

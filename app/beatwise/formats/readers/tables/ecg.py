@@ -16,6 +16,7 @@ from beatwise.formats.readers.tables import clock, names
 from beatwise.formats.readers.tables.clock import Ticks
 from beatwise.formats.readers.tables.column import Column
 from beatwise.formats.readers.tables.preamble import Facts
+from beatwise.leads import lead_name, words
 from beatwise.limits import MIN_FS_HZ, MIN_INTERVALS, MIN_SAMPLES
 from beatwise.recording import Recording
 from beatwise.result import Notice
@@ -35,7 +36,7 @@ def read(
         notices += left_out([column.position for column in rest if _could_be_lead(column)], "Column")
         columns, timer = _without_rows_of(rest, leads, timer, notices)
     headings = [column.heading for column in columns]
-    if options.leads and are_names(options.leads, len(columns)) and not any(map(labels.lead_name, headings)):
+    if options.leads and are_names(options.leads, len(columns)) and not any(map(lead_name, headings)):
         headings = list(options.leads)
     elif len(columns) == 1 and facts.lead:
         headings = [f"Lead {facts.lead}"]
@@ -69,7 +70,7 @@ def _leads(columns: Sequence[Column], notices: list[Notice]) -> list[Column]:
     if named := [c for c in columns if labels.is_ecg(c.heading) and not names.is_rr(c.heading)]:
         return [c for c in columns if c in named or labels.is_chest_lead(c.heading)]
     columns = [c for c in columns if not (names.is_time(c.heading) and clock.is_clock(c))]
-    if len(columns) == 1 and len(labels.words(columns[0].heading)) > 2:  # a title, whatever its words
+    if len(columns) == 1 and len(words(columns[0].heading)) > 2:  # a title, whatever its words
         return list(columns)
     possible = [c for c in columns if not (labels.is_other_signal(c.heading) or names.is_rr(c.heading))]
     leads = [column for column in possible if _varies(column)] or possible

@@ -12,6 +12,7 @@ from beatwise.arrays import Floats, Ints
 from beatwise.formats.readers import labels
 from beatwise.formats.readers.tables import cells, names
 from beatwise.formats.readers.tables.layout import Layout, cells_of, is_skipped
+from beatwise.leads import words
 
 MAX_KINDS = 64
 LONGEST_NAME = 60
@@ -29,7 +30,7 @@ class KindColumn:
 
 def find(lines: Sequence[str], layout: Layout) -> KindColumn | None:
     """Look among a table's first rows."""
-    headings = [" ".join(labels.words(heading)) for heading in layout.headings]
+    headings = [" ".join(words(heading)) for heading in layout.headings]
     possible = [
         index
         for index, (kind, heading) in enumerate(zip(layout.kinds, headings, strict=True))

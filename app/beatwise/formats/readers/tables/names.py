@@ -3,6 +3,7 @@
 import re
 
 from beatwise.formats.readers import labels
+from beatwise.leads import words
 
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _TIME_UNITS = {
@@ -21,7 +22,7 @@ _RR = re.compile(r"\b(r ?r(i|s|ms)?\b|rr ?interv|ibis?\b|nni?\b|ppi\b|interv|int
 
 
 def _text(name: str) -> str:
-    return " ".join(labels.words(name))
+    return " ".join(words(name))
 
 
 def is_time(name: str) -> bool:
@@ -48,8 +49,8 @@ def is_unit(cell: str) -> bool:
 
 def _unit_words(name: str) -> list[str]:
     """A unit stands in brackets, or last."""
-    inside = [word for part in re.findall(r"[(\[](.*?)[)\]]", name) for word in labels.words(part)]
-    return [*inside, *labels.words(re.sub(r"(?<=[a-z])(?=[MN]s$)|'s\b", " ", name))[-1:]]
+    inside = [word for part in re.findall(r"[(\[](.*?)[)\]]", name) for word in words(part)]
+    return [*inside, *words(re.sub(r"(?<=[a-z])(?=[MN]s$)|'s\b", " ", name))[-1:]]
 
 
 def time_unit(name: str) -> str | None:

@@ -15,6 +15,7 @@ from beatwise.formats.readers.tables import cells, names
 from beatwise.formats.readers.tables.column import check_size, not_a_number
 from beatwise.formats.readers.tables.layout import MAX_COLUMNS, cells_of
 from beatwise.formats.readers.timeline import Strip
+from beatwise.leads import lead_name, words
 from beatwise.recording import Recording
 from beatwise.runtime.cancellation import checkpoint
 
@@ -91,12 +92,12 @@ def _channel(row: dict[str, str], samples_heading: str, options: Options) -> Cha
     if names.is_rr(samples_heading):
         detail = "The table holds a list of intervals in one cell. Save them as a column."
         raise InputError("ambiguous_table", detail, "files")
-    rates = [cell for heading, cell in row.items() if _RATE_HEADING.search(" ".join(labels.words(heading)))]
+    rates = [cell for heading, cell in row.items() if _RATE_HEADING.search(" ".join(words(heading)))]
     stated = cells.NumberColumn()([cell for cell in rates if _is_number(cell)][:1] or [""])[0][0]
     fs = options.rate_hz(float(stated) if stated > 0 else None)
     texts = [samples_heading, *(cell for cell in row.values() if len(cell) < 40 and not _is_number(cell))]
     kinds = [cell for heading, cell in row.items() if heading.lower() == "type" and not _is_number(cell)]
-    label = next(chain(filter(labels.lead_name, texts), kinds, filter(labels.is_ecg, texts)), "")
+    label = next(chain(filter(lead_name, texts), kinds, filter(labels.is_ecg, texts)), "")
     unit = next(filter(None, map(names.voltage_unit, texts)), "")
     is_withings = "wearposition" in map(str.lower, row)  # which states no unit
     return Channel(label, fs, unit or ("uV" if is_withings else ""))

@@ -10,6 +10,7 @@ import orjson
 
 from beatwise.formats.readers import dates, labels
 from beatwise.formats.readers.tables import names
+from beatwise.leads import lead_name, words
 
 _VALUE = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _HERTZ = r"[\s\"]*(k?)(?:hz|hertz|herz|hercios|гц|герц|赫兹|赫茲|ヘルツ|헤르츠)"
@@ -65,10 +66,10 @@ def _start_time(lines: Sequence[str]) -> datetime | None:
 
 def _lead(key: str, value: str) -> str | None:
     """'Lead: II', or in any language the key again before the lead: 'Avledning,Avledning I'."""
-    key_words, value_words = labels.words(key), labels.words(value)
+    key_words, value_words = words(key), words(value)
     if key_words and value_words[:-1] == key_words:
-        return labels.lead_name(value_words[-1])
-    return labels.lead_name(f"{key} {value}") if len(key_words) == 1 else None
+        return lead_name(value_words[-1])
+    return lead_name(f"{key} {value}") if len(key_words) == 1 else None
 
 
 def _rate_hz(lines: Sequence[str]) -> float | None:
