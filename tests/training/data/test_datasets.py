@@ -3,11 +3,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from beatwise_training.data.datasets import RECORD_LISTS, Record, record_list, records, within
+from beatwise_training.data.datasets import (
+    RECORD_LISTS,
+    TEST_ONLY,
+    Record,
+    fold_of,
+    record_list,
+    records,
+    within,
+)
 from beatwise_training.data.download import DATABASES
 from tiny_databases import write_record
 
 LEADS = np.tile([[0, 0.5], [-1, 0.25]], 1000)
+LISTED = [path.stem for path in RECORD_LISTS.glob("*.toml")]
 
 
 def annotated(tmp_path, *marks):
@@ -21,10 +30,40 @@ def names(split, database):
 
 
 def test_every_listed_database_can_be_downloaded():
-    assert {path.stem for path in RECORD_LISTS.glob("*.toml")} == set(DATABASES)
+    assert set(DATABASES) <= set(LISTED)
 
 
-@pytest.mark.parametrize("database", sorted(set(DATABASES) - {"nstdb"}))
+def test_sets_without_a_licence_to_train_have_no_training_records():
+    assert not records(Path(), "train", *TEST_ONLY)
+    assert len(records(Path(), "test", *TEST_ONLY)) == 164 + 75 + 12
+
+
+@pytest.mark.parametrize("database", ["afpdb", "challenge-2014", "ptb-xl"])
+def test_a_patient_is_in_one_split_and_one_fold(database):
+    train, test = (records(Path(), split, database) for split in ("train", "test"))
+    patients = {record.patient for record in train}
+    assert len(patients) < len(train)
+    assert not patients & {record.patient for record in test}
+    assert len({(record.patient, fold_of(record)) for record in train}) == len(patients)
+
+
+def test_vitaldb_reads_as_wfdb_annotations(tmp_path):
+    (tmp_path / "vitaldb").mkdir()
+    (tmp_path / "vitaldb/case.csv").write_text(
+        "\ufeffbeat_type,time_second,rhythm_label,bad_signal_quality\n"
+        "N,100,N,False\nS,101,N,False\nS,101.01,N,False\nS,102,AFIB/AFL,False\nV,103,AFIB/AFL,FALSE\n"
+        ",103.5,,True\nU,104,AFIB/AFL,TRUE\nN,105,AVB,False\nN,125,AVB,False\n",
+        encoding="utf-8",
+    )
+    record = Record(tmp_path, "vitaldb", "case")
+    time_s, symbols = record.beats()
+    assert (time_s.tolist(), "".join(symbols)) == ([0, 1, 2, 3, 4, 5, 25], "NSNVQNN")
+    assert time_s[within(time_s, record.rhythm("AFIB"))].tolist() == [2, 3]
+    assert time_s[within(time_s, record.rhythm("AVB"))].tolist() == [5, 25]
+    np.testing.assert_allclose(record.rhythm("NOISE"), [(3.35, 4.85), (5.15, 24.85)])
+
+
+@pytest.mark.parametrize("database", sorted(set(LISTED) - {"nstdb"}))
 def test_no_record_is_in_both_splits_and_every_label_is_on_a_listed_record(database):
     train, test = names("train", database), names("test", database)
     assert train | test

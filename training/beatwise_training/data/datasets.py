@@ -12,7 +12,8 @@ import numpy as np
 import wfdb
 
 from beatwise.arrays import Floats, Mask
-from beatwise.recording import Recording
+from beatwise.recording import UNCALIBRATED, Recording
+from beatwise_training.data import vitaldb
 
 CACHE = Path(os.environ.get("BEATWISE_CACHE", Path.home() / ".cache" / "beatwise"))
 DEFAULT_DATA = CACHE / "data"
@@ -38,6 +39,7 @@ FOLDS = 3  # of cross-validation between training patients
 ALARMS = "challenge-2015"
 _ALARM_AT_S, _NOT_ECG = 300, ("PLETH", "ABP", "RESP")
 _ALARMS_PER_PATIENT = 15  # it names no patients, and neighbouring numbers may be one person
+TEST_ONLY = ("irhythm", "motion", "fieldwiz")  # uncalibrated; no licence to train on, and not downloaded
 
 Split = Literal["train", "test"]
 Span = tuple[float, float]
@@ -61,13 +63,14 @@ class Record:
     labels: frozenset[str] = frozenset()
     patient: str = ""  # shared by the records of a database that are, or may be, one person
     resting: bool = False  # in the part of PTB-XL whose labels name every rhythm
+    group: str = ""  # a part of the database that differs from the rest
 
     @property
     def path(self) -> Path:
         return self.data / self.database / self.name
 
     def recording(self) -> Recording:
-        """Return every lead, in mV. Of a monitor's record, only the ECG, for the minute before its alarm."""
+        """Return every lead, in mV if calibrated. Of a monitor's record, the ECG's minute before its alarm."""
         stored = wfdb.rdrecord(str(self.path), return_res=32)
         signal = np.ascontiguousarray(stored.p_signal.T)
         fs, names = float(stored.fs), tuple(map(str, stored.sig_name))
@@ -75,9 +78,12 @@ class Record:
             leads = [index for index, name in enumerate(names) if name not in _NOT_ECG]
             signal = signal[leads, : round(_ALARM_AT_S * fs)][:, -round(60 * fs) :]
             names = tuple(names[index] for index in leads)
-        return Recording(signal, fs, names, "mV")
+        return Recording(signal, fs, names, UNCALIBRATED if self.database in TEST_ONLY else "mV")
 
     def annotations(self, extension: str = "atr") -> Annotations:
+        if self.database == "vitaldb":
+            time_s, symbols, notes = zip(*vitaldb.read_marks(self.path.with_suffix(".csv")), strict=True)
+            return Annotations(np.array(time_s), np.array(symbols), np.array(notes))
         if extension == "atr" and not self.path.with_suffix(".atr").exists():
             extension = "approx" if self.path.with_suffix(".approx").exists() else extension
         return _read_annotations(self.path, extension)
@@ -116,14 +122,16 @@ def records(data: Path, split: Split, *databases: str) -> list[Record]:
         labelled = {label: set(names.split()) for label, names in listing.get("labels", {}).items()}
         resting = set(listing.get("resting", "").split())
         patients = {name: group for group in listing.get("patients", "").split() for name in group.split("+")}
+        groups = {name: group for group, names in listing.get("groups", {}).items() for name in names.split()}
         for name in listing.get(split, "").split():
             labels = frozenset(label for label, names in labelled.items() if name in names)
+            group = groups.get(name, "")
             patient = (
                 str((int(name[1:4]) - 100) // _ALARMS_PER_PATIENT)
                 if database == ALARMS
-                else patients.get(name, name)
+                else patients.get(name, group or name)  # a group names no patients, so it may be one
             )
-            found.append(Record(data, database, name, labels, patient, name in resting))
+            found.append(Record(data, database, name, labels, patient, name in resting, group))
     return found
 
 

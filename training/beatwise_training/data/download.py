@@ -38,6 +38,7 @@ DATABASES = {
     "afdb": Database("1.0.0", "hea atr qrs"),
     "cudb": Database("1.0.0", "hea dat atr"),
     "vfdb": Database("1.0.0", "hea dat atr"),
+    "afpdb": Database("1.0.0", "hea dat qrs"),
     "nstdb": Database("1.0.0", "hea dat"),
     "challenge-2015": Database("1.0.0", "hea mat", "training"),
     "challenge-2017": Database("1.0.0", "hea mat", "training"),
