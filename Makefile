@@ -3,7 +3,7 @@ VENV ?= .venv
 PORT ?= 8000
 BIN := $(VENV)/bin
 
-.PHONY: run test lint openapi
+.PHONY: run test lint lint-js openapi
 
 run: $(VENV)/service.installed
 	@echo "To classify the example, run this in another terminal:"
@@ -21,6 +21,14 @@ lint: $(VENV)/lint.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(MAKE) lint-js
+
+lint-js: .ci/eslint/node_modules
+	.ci/eslint/node_modules/.bin/eslint --config .ci/eslint/eslint.config.mjs --max-warnings 0 app .ci
+
+.ci/eslint/node_modules: .ci/eslint/package.json
+	cd .ci/eslint && npm install --no-package-lock --no-audit --no-fund --ignore-scripts
+	@touch $@
 
 openapi: $(VENV)/service.installed
 	$(BIN)/python .ci/write_openapi.py

@@ -16,7 +16,7 @@ x-locked-down: &locked-down
 services:
   beatwise:
     <<: *locked-down
-    image: beatwise:1.1.0
+    image: beatwise
     build:
       context: .
       args:

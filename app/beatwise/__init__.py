@@ -5,12 +5,13 @@ from beatwise.errors import BeatwiseError, InputError, ModelError
 from beatwise.limits import Limits
 from beatwise.measures.limits import AlertLimits
 from beatwise.recording import Recording, RRSeries
+from beatwise.release import RELEASE
 from beatwise.result import Analysis
 from beatwise.store import ModelStore
 from beatwise.stream.live import Stream
 from beatwise.stream.update import StreamUpdate
 
-__version__ = "1.1.0"
+__version__ = RELEASE
 __all__ = [
     "AlertLimits",
     "Analysis",

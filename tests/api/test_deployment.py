@@ -9,7 +9,6 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from beatwise import __version__
 from beatwise.api.settings import Settings
 
 ROOT = Path(__file__).parents[2]
@@ -56,7 +55,6 @@ def test_compose_accepts_the_file_and_locks_each_container_down():
         assert service["mem_limit"] == service["memswap_limit"]
         assert [mount.partition(":")[0] for mount in service["tmpfs"]] == ["/tmp"]
     replica = compose["services"]["beatwise"]
-    assert replica["image"] == f"beatwise:{__version__}"
     assert int(replica["deploy"]["replicas"]) >= 2
     assert "ports" not in replica
     assert all(compose["networks"][name]["internal"] for name in replica["networks"])

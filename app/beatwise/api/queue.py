@@ -18,7 +18,7 @@ from beatwise.api.settings import Settings
 from beatwise.api.sharing import Key, Lane, Room
 from beatwise.errors import InputError
 from beatwise.limits import Limits
-from beatwise.runtime.cancellation import watched
+from beatwise.runtime.cancellation import watched, work_time_s
 
 T = TypeVar("T")
 
@@ -203,11 +203,11 @@ class Job:
 
     async def _run_in(self, name: str, work: Callable[[], T]) -> T:
         def watched_work() -> T:
-            cpu_limit_s = time.thread_time() + MAX_CPU_S[name]
+            cpu_limit_s = work_time_s() + MAX_CPU_S[name]
 
             def check() -> None:
                 self.check()
-                if time.thread_time() > cpu_limit_s:
+                if work_time_s() > cpu_limit_s:
                     raise _Outgrown
 
             self.check()
