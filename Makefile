@@ -24,7 +24,7 @@ lint: $(VENV)/lint.installed
 	$(MAKE) lint-js
 
 lint-js: .ci/eslint/node_modules
-	.ci/eslint/node_modules/.bin/eslint --config .ci/eslint/eslint.config.mjs --max-warnings 0 app .ci
+	.ci/eslint/node_modules/.bin/eslint --config .ci/eslint/eslint.config.mjs --max-warnings 0 .
 
 .ci/eslint/node_modules: .ci/eslint/package.json
 	cd .ci/eslint && npm install --no-package-lock --no-audit --no-fund --ignore-scripts
