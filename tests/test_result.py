@@ -89,6 +89,8 @@ def test_the_result_has_the_fields_of_the_contract():
         "summary",
         "warnings",
         "alerts",
+        "events",
+        "release",
     ]
     assert [row | {"corrected": False} for row in result["beats"]] == [vars(beat) for beat in BEATS]
     assert result["rhythms"] == [

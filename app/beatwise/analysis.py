@@ -11,8 +11,10 @@ from beatwise.context import pipeline as context
 from beatwise.errors import InputError
 from beatwise.limits import DEFAULT_LIMITS, Limits
 from beatwise.measures.alerts import find_alerts
+from beatwise.measures.diary import Diary, checked_diary, diary_events, merged
 from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
 from beatwise.measures.summary import summarise_findings
+from beatwise.measures.timeline import Timeline
 from beatwise.recording import Recording, RRSeries, Source, checked_start_time
 from beatwise.result import INCLUDE_OPTIONS, REVIEW_AIDS, Analysis, Findings, ModelId, Review
 from beatwise.review.corrections import CorrectionList, Corrections
@@ -26,24 +28,30 @@ def analyse(
     source: Source,
     *,
     model: str | None = None,
+    model_version: str | None = None,
     include: Iterable[str] = (),
     corrections: Corrections | None = None,
+    events: Diary | None = None,
     alert_limits: AlertLimits = DEFAULT_ALERT_LIMITS,
     models: ModelStore | None = None,
 ) -> Analysis:
     """Label every beat of a checked recording or RR series. Raises InputError.
 
     `corrections` are a reader's decisions, such as {"time_s": 12.4, "label": "APC"}; see docs/review.md.
+    `events` are the patient's diary, such as {"time_s": 310, "text": "Dizzy"}, and join the recording's own.
     """
     store = models or shipped_models()
     default, chosen = store.get(DEFAULT_MODEL), store.get(DEFAULT_MODEL if model is None else model)
     extras = _checked_extras(include)
+    model_id = ModelId(chosen.entry.name, chosen.entry.version)
+    check_version(model_id, model_version)
     check_suits(chosen, extras, source, store)
     checked = CorrectionList(corrections, source.duration_s)
+    sent = () if events is None else checked_diary(events, source.duration_s)
+    facts = Facts.of(source, model_id, default.entry.version, alert_limits)
+    facts = replace(facts, events=merged([*facts.events, *sent]))
 
     findings = classified(source, default, chosen, with_waves="waves" in extras)
-    model_id = ModelId(chosen.entry.name, chosen.entry.version)
-    facts = Facts.of(source, model_id, default.entry.version, alert_limits)
     if not checked and extras.isdisjoint(REVIEW_AIDS):
         return _analysis(facts, findings, Review(), extras, with_intervals="waves" in extras)
     with stage("review"):
@@ -61,8 +69,10 @@ def analyse_ecg(
     beat_samples: ArrayLike | None = None,
     start_time: datetime | str | None = None,
     model: str | None = None,
+    model_version: str | None = None,
     include: Iterable[str] = (),
     corrections: Corrections | None = None,
+    events: Diary | None = None,
     alert_limits: AlertLimits = DEFAULT_ALERT_LIMITS,
     models: ModelStore | None = None,
 ) -> Analysis:
@@ -82,8 +92,10 @@ def analyse_ecg(
     return analyse(
         recording,
         model=model,
+        model_version=model_version,
         include=include,
         corrections=corrections,
+        events=events,
         alert_limits=alert_limits,
         models=models,
     )
@@ -95,8 +107,10 @@ def analyse_rr(
     *,
     start_time: datetime | str | None = None,
     model: str | None = None,
+    model_version: str | None = None,
     include: Iterable[str] = (),
     corrections: Corrections | None = None,
+    events: Diary | None = None,
     alert_limits: AlertLimits = DEFAULT_ALERT_LIMITS,
     models: ModelStore | None = None,
 ) -> Analysis:
@@ -105,8 +119,10 @@ def analyse_rr(
     return analyse(
         series,
         model=model,
+        model_version=model_version,
         include=include,
         corrections=corrections,
+        events=events,
         alert_limits=alert_limits,
         models=models,
     )
@@ -118,6 +134,8 @@ def revise(
     *,
     include: Iterable[str] = (),
     start_time: datetime | str | None = None,
+    events: Diary | None = None,
+    model_version: str | None = None,
     alert_limits: AlertLimits | None = None,
     models: ModelStore | None = None,
     limits: Limits = DEFAULT_LIMITS,
@@ -125,15 +143,18 @@ def revise(
     """Apply `corrections` to an earlier analysis, with no signal and no new analysis. Raises InputError.
 
     `state` is that analysis's `review.state`, or its base64, which `include=["state"]` asks for. It holds no
-    corrections, so pass all of them each time. `start_time` and `alert_limits` default to that analysis's.
+    corrections, so pass all of them each time. `start_time`, `events` and `alert_limits` replace that
+    analysis's own.
     """
     extras = _checked_extras(include)
     if not isinstance(state, State):
         from beatwise.review.packing import unpack
 
         state = unpack(state, limits)
+    check_version(state.facts.model, model_version)
     facts = replace(
         state.facts,
+        events=state.facts.events if events is None else checked_diary(events, state.facts.duration_s),
         start_time=checked_start_time(start_time) or state.facts.start_time,
         alert_limits=alert_limits or state.facts.alert_limits,
     )
@@ -183,7 +204,8 @@ def _analysis(
             with_intervals=with_intervals,
             limits=facts.alert_limits,
         )
-        alerts = find_alerts(findings, facts.alert_limits)
+        alerts = find_alerts(findings, facts.alert_limits, with_intervals=with_intervals)
+        events = diary_events(Timeline(findings), facts.events)
     return Analysis(
         model=facts.model,
         beats=findings.beats,
@@ -196,6 +218,9 @@ def _analysis(
         review=review,
         fs=facts.fs,
         alerts=alerts,
+        events=events,
+        patient_id=facts.patient_id,
+        order=facts.order,
     )
 
 
@@ -211,6 +236,15 @@ def _checked_extras(include: Iterable[str]) -> frozenset[str]:
     if not extras <= set(INCLUDE_OPTIONS):
         raise InputError("invalid_include", f"include may hold only {', '.join(INCLUDE_OPTIONS)}.", "include")
     return extras
+
+
+def check_version(model: ModelId, expected: str | None) -> None:
+    if expected is not None and expected != model.version:
+        detail = (
+            f"The model {model.name} has the version {model.version}, and model_version asks for another. "
+            "Validate this version and ask for it, or serve the model folder that has the other."
+        )
+        raise InputError("model_changed", detail, "model_version")
 
 
 def check_suits(model: Model, extras: frozenset[str], source: Source, store: ModelStore) -> None:

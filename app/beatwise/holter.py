@@ -26,6 +26,34 @@ class Burden:
     total_s: float
     longest_s: float
     burden_percent: float  # of the whole recording
+    readable_percent: float  # of the time that could be read, which is how reports give a burden
+
+
+@dataclass(frozen=True)
+class Run:
+    """An episode of tachycardia."""
+
+    start_s: float
+    end_s: float
+    beats: int
+    rate_bpm: float | None
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The episodes of VT, or those of SVT."""
+
+    count: int
+    fastest: Run
+    longest: Run
+    sustained: bool  # the longest lasts 30 s or more
+
+
+@dataclass(frozen=True)
+class RateRange:
+    slowest_bpm: float
+    mean_bpm: float
+    fastest_bpm: float
 
 
 @dataclass(frozen=True)
@@ -71,3 +99,7 @@ class Holter:
     ventricular: Ectopy
     supraventricular: Ectopy
     hours: Sequence[Hour]
+    vt: Runs | None = None
+    svt: Runs | None = None
+    af_rate: RateRange | None = None
+    pvc_shapes: int | None = None  # None where no shape is known, as in an RR series

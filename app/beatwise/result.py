@@ -12,6 +12,7 @@ import numpy as np
 
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.holter import Holter
+from beatwise.release import RELEASE
 
 AAMI_CLASS = {
     "NORMAL": "N",
@@ -37,6 +38,7 @@ RHYTHM_SUBTYPES = {
     "PAUSE": ("ASYSTOLE",),
 }
 ASYSTOLE_S = 4.0
+SUSTAINED_S = 30.0  # of a tachycardia
 BRADYCARDIA_BPM, TACHYCARDIA_BPM = 60.0, 100.0
 UNREADABLE_REASONS = ("flat", "missing", "saturated", "noise", "gap")
 WAVE_MARKS = ("p_on_s", "p_off_s", "qrs_on_s", "qrs_off_s", "t_off_s")
@@ -44,7 +46,6 @@ REVIEW_AIDS = ("questions", "families", "state")
 INCLUDE_OPTIONS = ("probabilities", "features", "waves", *REVIEW_AIDS)
 NO_FAMILY = 255
 NOT_A_DEVICE = "Beatwise supports a clinician's reading. It is not a certified medical device."
-_PLAIN_TYPES = frozenset([type(None), bool, int, str])
 
 
 def confidence_factor(probabilities: Floats) -> Floats:
@@ -72,6 +73,7 @@ class Alert:
     end_s: float
     count: int
     message: str
+    confidence: float | None = None  # of the episode that it names; None where it names none, as for a rate
 
     def to_dict(self) -> dict[str, Any]:
         return _plain(vars(self))
@@ -88,6 +90,7 @@ class Episode:
     paroxysmal: bool | None = None
     subtype: str | None = None  # one of RHYTHM_SUBTYPES[label]
     rate_bpm: float | None = None  # None where the episode holds no interval, as in VF or a pause
+    suspected: str | None = None  # on OTHER, UNCERTAIN: the label or subtype that it might be
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,17 @@ class Unreadable:
     start_s: float
     end_s: float
     reason: str
+
+
+@dataclass(frozen=True)
+class Event:
+    """An entry of the patient's diary, with the most urgent rhythm near it; None where nothing was readable."""
+
+    time_s: float
+    text: str = field(repr=False)  # kept out of logs
+    rhythm: str | None  # one of RHYTHM_LABELS
+    subtype: str | None
+    rate_bpm: float | None
 
 
 @dataclass(frozen=True)
@@ -143,6 +157,7 @@ class Beats:
     waves: Mapping[str, Floats] = field(default_factory=dict)  # by WAVE_MARKS; NaN where absent
     corrected: Mask | None = None  # labelled by the reader; None where no correction was sent
     family: Ints | None = None  # only on request; NO_FAMILY for a beat that the reader added
+    shape: Ints | None = None  # which ventricular beats look alike; NO_FAMILY for strays and all other beats
 
     @cached_property
     def label_index(self) -> Ints:
@@ -159,8 +174,7 @@ class Beats:
 
     @cached_property
     def confidence(self) -> Floats:
-        # Several times sooner than a maximum over so short an axis.
-        confidence: Floats = self.probabilities[np.arange(len(self)), self.label_index]
+        confidence: Floats = self.probabilities.max(axis=1)
         return confidence
 
     def __len__(self) -> int:
@@ -306,6 +320,11 @@ class Analysis:
     review: Review = Review()
     fs: float | None = None  # the rate in which the beats' samples count; None for RR input
     alerts: tuple[Alert, ...] = ()  # most urgent first
+    events: tuple[Event, ...] = ()
+    release: str = RELEASE
+    # As the recording's file gives them. They are for a filed report, and stay out of the JSON and of logs.
+    patient_id: str | None = field(default=None, repr=False)
+    order: str | None = field(default=None, repr=False)
 
     def to_dict(self, beats: slice = slice(None)) -> dict[str, Any]:
         summary = dict(vars(self.summary))
@@ -319,6 +338,8 @@ class Analysis:
             "summary": _plain(summary | intervals),
             "warnings": [dict(vars(notice)) for notice in self.warnings],
             "alerts": [alert.to_dict() for alert in self.alerts],
+            "events": [_plain(vars(event)) for event in self.events],
+            "release": self.release,
         } | self.review.to_dict()
 
     def _window(self, window: Window) -> dict[str, Any]:
@@ -340,10 +361,7 @@ def _rounded(values: Floats, decimals: int) -> list[Any]:
 
 
 def _plain(fields: Mapping[str, Any], decimals: int = 4) -> dict[str, Any]:
-    return {
-        name: value if type(value) in _PLAIN_TYPES else _plain_value(value, decimals)
-        for name, value in fields.items()
-    }
+    return {name: _plain_value(value, decimals) for name, value in fields.items()}
 
 
 def _plain_value(value: Any, decimals: int) -> Any:

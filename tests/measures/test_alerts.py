@@ -31,7 +31,7 @@ def test_the_most_urgent_comes_first_whatever_the_order_in_time():
 def test_an_alert_counts_its_episodes_and_points_at_the_worst():
     rhythms = [Episode("VT", 1, 3, 0.9), Episode("VT", 10, 22, 0.9, rate_bpm=180), Episode("VT", 40, 41, 0.9)]
     (alert,) = find_alerts(findings_of(STEADY, rhythms))
-    assert alert.to_dict() == {"code": "vt", "start_s": 10, "end_s": 22, "count": 3} | {
+    assert alert.to_dict() == {"code": "vt", "start_s": 10, "end_s": 22, "count": 3, "confidence": 0.9} | {
         "message": "Ventricular tachycardia at 180 bpm for 12.0 s. This is the longest of 3."
     }
 

@@ -60,9 +60,9 @@ def test_each_rhythm_and_subtype_has_its_burden():
         Episode("OTHER", 45, 47, 0.9, subtype="UNCERTAIN"),
     ]
     assert holter_of([1000] * 50, rhythms).rhythms == (
-        Burden("AFIB", None, 2, 40, 30, 80),
-        Burden("OTHER", "JUNCTIONAL", 1, 5, 5, 10),
-        Burden("OTHER", "UNCERTAIN", 1, 2, 2, 4),
+        Burden("AFIB", None, 2, 40, 30, 80, 80),
+        Burden("OTHER", "JUNCTIONAL", 1, 5, 5, 10, 10),
+        Burden("OTHER", "UNCERTAIN", 1, 2, 2, 4, 4),
     )
 
 

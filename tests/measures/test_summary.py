@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from beatwise.measures.summary import HRV_MEASURES, INTERVALS, summarise_findings
+from beatwise.measures.intervals import INTERVALS
+from beatwise.measures.summary import HRV_MEASURES, summarise_findings
 from beatwise.result import BEAT_LABELS, Episode
 from measures.series import findings_of
 

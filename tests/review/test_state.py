@@ -24,8 +24,9 @@ def with_checksum(state):
 def test_a_state_in_format_1_opens_whole_and_takes_corrections():
     state, then = (STORED / "format-1.state").read_bytes(), json.loads((STORED / "format-1.json").read_text())
     now = revise(state, include=["waves", "families"]).to_dict()
-    for key in ("model", "beats", "rhythms", "unreadable"):
+    for key in ("model", "beats", "unreadable"):
         assert now[key] == then[key]
+    assert now["rhythms"] == [episode | {"suspected": None} for episode in then["rhythms"]]
     assert now["summary"]["start_time"] == "2025-03-01T08:30:00+01:00"
 
     marks = [

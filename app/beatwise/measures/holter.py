@@ -7,15 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from beatwise.holter import Burden, Ectopy, Holter, Hour, Rate, Span
+from beatwise.holter import Burden, Ectopy, Holter, Hour, Rate, RateRange, Run, Runs, Span
 from beatwise.measures.limits import AlertLimits
-from beatwise.measures.timeline import Timeline
-from beatwise.result import Analysis, Episode, Unreadable
+from beatwise.measures.timeline import RATE_INTERVALS, Timeline
+from beatwise.result import BEAT_LABELS, NO_FAMILY, SUSTAINED_S, Analysis, Beats, Episode, Unreadable
 from beatwise.wording import clock_time
 
 _HOUR_S = 3600
 _MAX_ROWS = 31 * 24  # an RR series with gaps can span years; then a row is several hours
-_NO_ECTOPY = Ectopy()
 
 
 class Measures(Timeline):
@@ -24,6 +23,10 @@ class Measures(Timeline):
     def __init__(self, analysis: Analysis) -> None:
         super().__init__(analysis)
         self.analysis = analysis
+
+    @property
+    def readable_s(self) -> float:
+        return self.analysis.summary.duration_s - self.unreadable_s
 
 
 def holter_summary(
@@ -40,11 +43,15 @@ def holter_summary(
         pause_count=len(pauses),
         bradycardia_s=math.fsum(one.duration_s for one in timeline.slower_than(limits.bradycardia_bpm)),
         tachycardia_s=math.fsum(one.duration_s for one in timeline.faster_than(limits.tachycardia_bpm)),
-        unreadable_s=math.fsum(hour.unreadable_s for hour in hours),
-        rhythms=_burdens(timeline.rhythms, duration_s),
+        unreadable_s=timeline.unreadable_s,
+        rhythms=_burdens(timeline, duration_s),
         ventricular=_together([hour.ventricular for hour in hours]),
         supraventricular=_together([hour.supraventricular for hour in hours]),
         hours=hours,
+        vt=_runs(timeline, "VT"),
+        svt=_runs(timeline, "SVT"),
+        af_rate=_af_rate(timeline),
+        pvc_shapes=_pvc_shapes(timeline.beats),
     )
 
 
@@ -52,15 +59,52 @@ def _rate_at(timeline: Timeline, beat: int | None) -> Rate | None:
     return None if beat is None else Rate(float(timeline.rate_bpm[beat]), float(timeline.beats.time_s[beat]))
 
 
-def _burdens(rhythms: Sequence[Episode], duration_s: float) -> tuple[Burden, ...]:
+def _burdens(timeline: Timeline, duration_s: float) -> tuple[Burden, ...]:
     lengths_s: dict[tuple[str, str | None], list[float]] = {}
-    for episode in rhythms:
+    for episode in timeline.rhythms:
         lengths_s.setdefault((episode.label, episode.subtype), []).append(episode.end_s - episode.start_s)
-    burdens = [
-        Burden(label, subtype, len(each_s), sum(each_s), max(each_s), 100 * sum(each_s) / duration_s)
-        for (label, subtype), each_s in lengths_s.items()
-    ]
+    burdens = []
+    for (label, subtype), each_s in lengths_s.items():
+        total_s = sum(each_s)
+        readable_s = max(duration_s - timeline.unreadable_s, total_s, 1e-9)
+        percents = 100 * total_s / duration_s, 100 * total_s / readable_s
+        burdens.append(Burden(label, subtype, len(each_s), total_s, max(each_s), *percents))
     return tuple(sorted(burdens, key=lambda burden: -burden.total_s))
+
+
+def _runs(timeline: Timeline, label: str) -> Runs | None:
+    runs = []
+    for episode in timeline.episodes(label):
+        beats = timeline.beats_between(episode.start_s, episode.end_s)
+        runs.append(Run(episode.start_s, episode.end_s, beats.stop - beats.start, episode.rate_bpm))
+    if not runs:
+        return None
+    longest = max(runs, key=lambda run: run.end_s - run.start_s)
+    fastest = max(runs, key=lambda run: run.rate_bpm or 0)
+    return Runs(len(runs), fastest, longest, sustained=longest.end_s - longest.start_s >= SUSTAINED_S)
+
+
+def _af_rate(timeline: Timeline) -> RateRange | None:
+    """The extremes are those of running rates that lie wholly within AF, or of a short episode's mean."""
+    intervals_ms, rates_bpm = [], []
+    for episode in timeline.episodes("AFIB"):
+        rr_ms = timeline.rr_ms[timeline.beats_between(episode.start_s, episode.end_s)][1:]
+        if (rr_ms := rr_ms[np.isfinite(rr_ms)]).size:
+            count = min(RATE_INTERVALS, rr_ms.size)
+            intervals_ms.append(rr_ms)
+            rates_bpm.append(60_000 * count / np.convolve(rr_ms, np.ones(count), "valid"))
+    if not rates_bpm:
+        return None
+    rate_bpm, mean_bpm = np.concatenate(rates_bpm), 60_000 / float(np.concatenate(intervals_ms).mean())
+    return RateRange(min(float(rate_bpm.min()), mean_bpm), mean_bpm, max(float(rate_bpm.max()), mean_bpm))
+
+
+def _pvc_shapes(beats: Beats) -> int | None:
+    if beats.shape is None:
+        return None
+    shapes = beats.shape[beats.label_index == BEAT_LABELS.index("PVC")]
+    # PVCs that are all strays still have a shape.
+    return max(len(np.unique(shapes[shapes != NO_FAMILY])), min(len(shapes), 1))
 
 
 def _edges_s(duration_s: float, start_time: datetime | None) -> list[float]:
@@ -105,8 +149,6 @@ def _hours(
 def _ectopy(timeline: Timeline, label: str, cuts: list[int]) -> list[Ectopy]:
     """Tally the runs that start between each two of `cuts`, which count beats."""
     firsts, lengths = timeline.runs(label)
-    if not firsts.size:
-        return [_NO_ECTOPY] * (len(cuts) - 1)
     parts = (lengths[first:end].tolist() for first, end in pairwise(firsts.searchsorted(cuts).tolist()))
     return [_tally(part) for part in parts]
 
@@ -117,8 +159,6 @@ def _tally(lengths: list[int]) -> Ectopy:
 
 
 def _together(parts: list[Ectopy]) -> Ectopy:
-    if len(parts) == 1:
-        return parts[0]
     beats, singles, couplets, runs, longest = zip(*(vars(part).values() for part in parts), strict=True)
     return Ectopy(sum(beats), sum(singles), sum(couplets), sum(runs), max(longest))
 

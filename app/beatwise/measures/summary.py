@@ -1,19 +1,19 @@
 """The figures that describe a whole recording. docs/hrv.md defines each, and the data that it needs."""
 
 import math
-from collections import Counter
 from collections.abc import Callable
 from datetime import datetime
 
 import numpy as np
 
-from beatwise.arrays import Floats, Mask
+from beatwise.arrays import Floats
 from beatwise.measures import hrv, nonlinear
 from beatwise.measures.holter import holter_summary
+from beatwise.measures.intervals import median_intervals
 from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
 from beatwise.measures.timeline import Timeline
 from beatwise.recording import Source
-from beatwise.result import AAMI_CLASS, BEAT_LABELS, Analysis, Findings, Summary
+from beatwise.result import BEAT_LABELS, Analysis, Findings, Summary
 
 HRV_MEASURES = (
     *("mean_nn_ms", "sdnn_ms", "rmssd_ms", "sdsd_ms", "pnn50_percent", "pnn10_percent", "pnn5_percent"),
@@ -21,15 +21,11 @@ HRV_MEASURES = (
     *("approximate_entropy", "lyapunov_exponent", "correlation_dimension", "dfa_alpha1"),
     *("vlf_ms2", "sdann_ms", "sdnn_index_ms", "triangular_index"),
 )
-INTERVALS = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "qtc_fridericia_ms")
 
 _MIN_COUNT = 3  # of intervals or pairs, for a spread
 _MIN_RUN, _MAX_RUN = 100, 300  # unbroken intervals, for a nonlinear measure
 _MIN_HISTOGRAM_S = 20 * 60  # as the Task Force of 1996 asks of geometric measures
-_DROPPED_BEAT = 1.7  # an interval this many times its neighbours is two cycles of the sinus node
 _INTERVALS_PER_PART, _MAX_PARTS = 4000, 24
-_IS_NORMAL = np.array([AAMI_CLASS[label] == "N" for label in BEAT_LABELS])
-_IS_USUAL = _IS_NORMAL | (np.array(BEAT_LABELS) == "PACED")
 
 
 def summarise(
@@ -53,31 +49,18 @@ def summarise_findings(
     limits: AlertLimits = DEFAULT_ALERT_LIMITS,
 ) -> Summary:
     timeline, beats = Timeline(findings), findings.beats
-    known_ms, nn_ms = timeline.rr_ms[np.isfinite(timeline.rr_ms)], _sinus_intervals_ms(timeline)
+    known_ms = timeline.rr_ms[np.isfinite(timeline.rr_ms)]
     counts = np.bincount(beats.label_index, minlength=len(BEAT_LABELS)).tolist()
     return Summary(
         duration_s=duration_s,
         beat_count=len(beats),
         heart_rate_bpm=60_000 * known_ms.size / float(known_ms.sum()) if known_ms.size else None,
         counts={label: count for label, count in zip(BEAT_LABELS, counts, strict=True) if count},
-        hrv=_variability(beats.time_s, nn_ms),
-        intervals=_intervals(timeline, np.isfinite(nn_ms)) if with_intervals else {},
+        hrv=_variability(beats.time_s, timeline.nn_ms),
+        intervals=median_intervals(timeline) if with_intervals else {},
         start_time=start_time,
         holter=holter_summary(timeline, duration_s, start_time, limits),
     )
-
-
-def _sinus_intervals_ms(timeline: Timeline) -> Floats:
-    """Return the intervals, with NaN in place of each that is not one cycle of the sinus node."""
-    is_normal = _IS_NORMAL[timeline.beats.label_index]
-    left_out = ~is_normal | timeline.touching(one for one in timeline.rhythms if one.label != "SINUS")
-    # The beat that opens an RR series has no label, so the first interval goes by its closing beat.
-    left_out[1:] |= ~is_normal[:-1]
-    padded_ms = np.full(len(left_out) + 2, np.nan)
-    nn_ms = padded_ms[1:-1]
-    np.copyto(nn_ms, timeline.rr_ms, where=~left_out)
-    nn_ms[nn_ms >= _DROPPED_BEAT * np.fmax(padded_ms[:-2], padded_ms[2:])] = np.nan
-    return nn_ms
 
 
 def _variability(time_s: Floats, nn_ms: Floats) -> dict[str, float | None]:
@@ -141,44 +124,3 @@ def _longest_run(nn_ms: Floats) -> Floats:
     breaks = np.concatenate([[-1], np.flatnonzero(np.isnan(nn_ms)), [len(nn_ms)]])
     longest = np.diff(breaks).argmax()
     return nn_ms[breaks[longest] + 1 : breaks[longest + 1]]
-
-
-def _intervals(timeline: Timeline, in_sinus: Mask) -> dict[str, float | None]:
-    """Return medians over the beats that are not ectopic, or over all where every beat is."""
-    beats = timeline.beats
-    usual = _IS_USUAL[beats.label_index]
-    if not usual.any():
-        usual = ~usual
-    if not beats.waves or not usual.size:
-        return dict.fromkeys(INTERVALS)
-
-    def median_ms(start: str, end: str, among: Mask) -> float | None:
-        lengths_s = (beats.waves[end] - beats.waves[start])[among]
-        marked_s = np.sort(lengths_s[np.isfinite(lengths_s)])
-        # The few P waves that are marked in atrial fibrillation must not give it a PR interval.
-        if not marked_s.size or 2 * marked_s.size < lengths_s.size:
-            return None
-        return 500 * float(marked_s[marked_s.size // 2] + marked_s[(marked_s.size - 1) // 2])
-
-    found: dict[str, float | None] = dict.fromkeys(INTERVALS) | {
-        "pr_ms": median_ms("p_on_s", "qrs_on_s", usual),
-        "qrs_ms": median_ms("qrs_on_s", "qrs_off_s", usual),
-        "qt_ms": median_ms("qrs_on_s", "t_off_s", usual),
-    }
-    # QT follows the rate, so it is corrected by the intervals of the very beats in which it is measured.
-    steady = in_sinus if np.count_nonzero(in_sinus) >= _MIN_COUNT else _in_main_rhythm(timeline)
-    if (qt_ms := median_ms("qrs_on_s", "t_off_s", steady & usual)) is not None:
-        rr_s = float(timeline.rr_ms[steady].mean()) / 1000
-        found |= {"qtc_ms": qt_ms / math.sqrt(rr_s), "qtc_fridericia_ms": qt_ms / math.cbrt(rr_s)}
-    return found
-
-
-def _in_main_rhythm(timeline: Timeline) -> Mask:
-    """Return the readable intervals that touch no rhythm but the one that lasts longest."""
-    totals_ms: Counter[str] = Counter()
-    for episode in timeline.rhythms:
-        totals_ms[episode.label] += round(1000 * (episode.end_s - episode.start_s))
-    main = [label for label, _ in totals_ms.most_common() if label not in ("PAUSE", "VF")][:1]
-    others = timeline.touching(episode for episode in timeline.rhythms if episode.label not in main)
-    inside: Mask = np.isfinite(timeline.rr_ms) & ~others
-    return inside

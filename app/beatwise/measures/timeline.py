@@ -1,5 +1,7 @@
 """What follows from a result's beats and stretches: readable intervals, the running rate, runs and pauses."""
 
+import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +10,7 @@ import numpy as np
 
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.limits import GAP_S
-from beatwise.result import BEAT_LABELS, Analysis, Episode, Findings, Unreadable
+from beatwise.result import AAMI_CLASS, BEAT_LABELS, Analysis, Episode, Findings, Unreadable
 
 RATE_INTERVALS = 8  # enough to even out one premature beat and its pause
 _FEWEST_BEYOND = 4  # beats, so that a rate which only brushes its limit does not count
@@ -17,6 +19,8 @@ _SHORTEST_RR_MS = 150.0  # shorter than ventricular flutter's: one beat counted 
 _PAUSE_IN_ANY_RHYTHM_S = 3.0
 _WITH_LONG_INTERVALS = ("AFIB", "AFLUTTER", "AV_BLOCK_2", "SA_BLOCK")
 _ESCAPE_SUBTYPES = ("AV_BLOCK_3", "JUNCTIONAL", "IDIOVENTRICULAR")
+_DROPPED_BEAT = 1.7  # an interval this many times its neighbours is two cycles of the sinus node
+_IS_NORMAL = np.array([AAMI_CLASS[label] == "N" for label in BEAT_LABELS])
 _MARGIN_S = 1e-3  # a pause, or a gap in an RR series, starts and ends exactly on a beat
 
 
@@ -31,6 +35,7 @@ class Stretch:
     paroxysmal: bool | None = None
     subtype: str | None = None
     rate_bpm: float | None = None
+    suspected: str | None = None
 
     @property
     def duration_s(self) -> float:
@@ -44,12 +49,22 @@ class Timeline:
     @cached_property
     def stretches(self) -> list[Stretch]:
         """Episodes and unreadable stretches together, by their start."""
-        episodes = [
-            Stretch(e.label, e.start_s, e.end_s, e.confidence, e.paroxysmal, e.subtype, e.rate_bpm)
-            for e in self.rhythms
-        ]
+        episodes = [Stretch(**vars(episode)) for episode in self.rhythms]
         unreadable = [Stretch(u.reason, u.start_s, u.end_s) for u in self.unreadable]
         return sorted(episodes + unreadable, key=lambda stretch: stretch.start_s)
+
+    @cached_property
+    def unreadable_s(self) -> float:
+        return math.fsum(stretch.end_s - stretch.start_s for stretch in self.unreadable)
+
+    def between(self, start_s: float, end_s: float) -> list[Stretch]:
+        """Return the stretches that reach into a time."""
+        first = bisect_right(self.stretches, start_s, key=lambda stretch: stretch.end_s)
+        return self.stretches[first : bisect_left(self.stretches, end_s, key=lambda stretch: stretch.start_s)]
+
+    def beats_between(self, start_s: float, end_s: float) -> slice:
+        """Return the beats from one time to another, with any that lie on either."""
+        return slice(*self.beats.time_s.searchsorted([start_s - 1e-6, end_s + 1e-6]).tolist())
 
     def labelled(self, label: str) -> list[Stretch]:
         return [stretch for stretch in self.stretches if stretch.label == label]
@@ -75,6 +90,17 @@ class Timeline:
         if self.beats.sample is None:
             rr_ms[rr_ms > 1000 * GAP_S] = np.nan
         return rr_ms
+
+    @cached_property
+    def nn_ms(self) -> Floats:
+        """The intervals, with NaN in place of each that is not one cycle of the sinus node."""
+        is_normal = _IS_NORMAL[self.beats.label_index]
+        left_out = ~is_normal | self.touching(one for one in self.rhythms if one.label != "SINUS")
+        # The beat that opens an RR series has no label, so the first interval goes by its closing beat.
+        left_out[1:] |= ~is_normal[:-1]
+        nn_ms = np.where(left_out, np.nan, self.rr_ms)
+        padded_ms = np.pad(nn_ms, 1, constant_values=np.nan)
+        return np.where(nn_ms >= _DROPPED_BEAT * np.fmax(padded_ms[:-2], padded_ms[2:]), np.nan, nn_ms)
 
     @cached_property
     def rate_bpm(self) -> Floats:

@@ -78,15 +78,45 @@ UNREADABLE = {
     "gap": Look("Unreadable: gap", "Gap", _GREY),
 }
 STRETCHES = RHYTHMS | UNREADABLE
+# What an uncertain episode may be, in few enough letters for a row's name.
+_SUSPECTS = {
+    "VF": "VF",
+    "ASYSTOLE": "asystole",
+    "VT": "VT",
+    "WIDE_TACHYCARDIA": "wide tachycardia",
+    "AV_BLOCK_3": "3° AV block",
+    "PAUSE": "a pause",
+    "MOBITZ_2": "Mobitz II",
+    "TWO_TO_ONE": "2:1 block",
+    "MOBITZ_1": "Mobitz I",
+    "AV_BLOCK_2": "2° AV block",
+    "SA_BLOCK": "SA block",
+    "AFIB": "AF",
+    "AFLUTTER": "flutter",
+    "SVT": "SVT",
+    "BIGEMINY": "bigeminy",
+    "TRIGEMINY": "trigeminy",
+    "PACED": "paced",
+    "IDIOVENTRICULAR": "idioventricular",
+    "JUNCTIONAL": "junctional",
+    "ATRIAL": "ectopic atrial",
+    "SINUS": "sinus",
+}
 _READING_ORDER = [
     *("Ventricular fibrillation", "Asystole", "Ventricular tachycardia"),
     *("Wide-complex tachycardia", "Third-degree AV block"),
     *(name for label, look in STRETCHES.items() for name in (*SUBTYPES.get(label, {}).values(), look.name)),
 ]
+_AFTER_UNCERTAIN = _READING_ORDER.index("Uncertain rhythm") + 1
+_READING_ORDER[_AFTER_UNCERTAIN:_AFTER_UNCERTAIN] = [
+    f"Uncertain, possibly {one}" for one in _SUSPECTS.values()
+]
 
 
-def rhythm_name(label: str, subtype: str | None = None) -> str:
+def rhythm_name(label: str, subtype: str | None = None, suspected: str | None = None) -> str:
     """Return the finest name of a rhythm, or of a reason why a stretch is unreadable."""
+    if suspected in _SUSPECTS:
+        return f"Uncertain, possibly {_SUSPECTS[suspected]}"
     return SUBTYPES.get(label, {}).get(subtype or "", STRETCHES[label].name)
 
 
@@ -94,7 +124,7 @@ def by_kind(stretches: Iterable[Stretch]) -> dict[str, list[Stretch]]:
     """Group stretches under their finest names, in the order in which a reader should see them."""
     groups: dict[str, list[Stretch]] = {}
     for stretch in stretches:
-        groups.setdefault(rhythm_name(stretch.label, stretch.subtype), []).append(stretch)
+        groups.setdefault(rhythm_name(stretch.label, stretch.subtype, stretch.suspected), []).append(stretch)
     return {name: groups[name] for name in sorted(groups, key=_READING_ORDER.index)}
 
 

@@ -12,6 +12,7 @@ import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -20,6 +21,7 @@ from pydantic import TypeAdapter
 from beatwise.arrays import Floats
 from beatwise.errors import InputError
 from beatwise.limits import DEFAULT_LIMITS, MIN_FS_HZ, Limits
+from beatwise.measures.diary import MAX_EVENTS
 from beatwise.recording import checked_start_time
 from beatwise.result import (
     BEAT_LABELS,
@@ -43,6 +45,7 @@ _MAGIC = b"BEATWISE"
 _PREFIX = struct.Struct("<8sIII")
 _MAX_HEADER_BYTES = 2**26
 _MAX_ARRAYS, _MAX_COORDINATES, _MAX_TEXT = 1024, 1024, 2000
+_SUSPECTS = {None, *RHYTHM_LABELS, *chain(*RHYTHM_SUBTYPES.values())}
 _SLACK_S = 1.0  # a method's own marks may overshoot the recording's ends a little
 
 Array = np.ndarray[Any, Any]
@@ -131,6 +134,9 @@ def _check_header(header: _Header, limits: Limits) -> None:
     _require(facts.millivolts_per_unit is None or 1e-9 <= facts.millivolts_per_unit <= 1e9)
     _require(len(facts.lead_names) <= limits.max_leads and len(header.arrays) <= _MAX_ARRAYS)
     checked_start_time(facts.start_time)
+    _require(all(0 <= entry.time_s <= facts.duration_s + _SLACK_S for entry in facts.events))
+    texts = (facts.patient_id or "", facts.order or "", *(entry.text for entry in facts.events))
+    _require(len(facts.events) <= 2 * MAX_EVENTS and max(map(len, texts)) <= _MAX_TEXT)
     names = (facts.model.name, facts.model.version, *(listed.name for listed in header.arrays))
     _require(all(0 < len(name) <= 100 and name.isprintable() for name in names))
     _require(all(len(notice.code + notice.message) <= _MAX_TEXT for notice in header.warnings))
@@ -142,6 +148,7 @@ def _check_header(header: _Header, limits: Limits) -> None:
     for episode in header.rhythms:
         _require(episode.label in RHYTHM_LABELS and 0 <= episode.confidence <= 1.001)
         _require(episode.subtype in (None, *RHYTHM_SUBTYPES.get(episode.label, ())))
+        _require(episode.suspected in _SUSPECTS)
         _require(episode.rate_bpm is None or 0 <= episode.rate_bpm < math.inf)
     _require(all(stretch.reason in UNREADABLE_REASONS for stretch in header.unreadable))
     for window in header.windows:

@@ -8,7 +8,7 @@ import numpy as np
 
 from beatwise.arrays import Floats, Ints
 from beatwise.measures.limits import AlertLimits
-from beatwise.recording import Recording, Source
+from beatwise.recording import DiaryEntry, Recording, Source
 from beatwise.result import Findings, ModelId
 from beatwise.review.points import BeatMap, map_beats
 
@@ -25,6 +25,10 @@ class Facts:
     millivolts_per_unit: float | None
     alert_limits: AlertLimits
     start_time: datetime | None = field(repr=False)
+    # A state from before 1.2 has none of these.
+    events: tuple[DiaryEntry, ...] = ()
+    patient_id: str | None = field(default=None, repr=False)
+    order: str | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, source: Source, model: ModelId, rhythm_model_version: str, alert_limits: AlertLimits) -> Self:
@@ -33,7 +37,17 @@ class Facts:
             fs, scale = source.fs, source.millivolts_per_unit
             names = source.lead_names or ("",) * len(source.signal)
         return cls(
-            model, rhythm_model_version, source.duration_s, fs, names, scale, alert_limits, source.start_time
+            model=model,
+            rhythm_model_version=rhythm_model_version,
+            duration_s=source.duration_s,
+            fs=fs,
+            lead_names=names,
+            millivolts_per_unit=scale,
+            alert_limits=alert_limits,
+            start_time=source.start_time,
+            events=source.events,
+            patient_id=source.patient_id,
+            order=source.order,
         )
 
     def samples_at(self, time_s: Floats) -> Ints | None:

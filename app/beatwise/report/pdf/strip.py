@@ -123,8 +123,8 @@ class StripFigure(Figure):
                 if stretch.label != "SINUS":
                     pen.box(left, _FOOT_MM, right - left, self._paper_mm, look.colour, 0.05)
                 if right - left > 12:
-                    name = rhythm_name(stretch.label, stretch.subtype) if right - left > 40 else look.mark
-                    pen.text(left + 1, top + 9.4, name, 6.5, look.colour)
+                    name = rhythm_name(stretch.label, stretch.subtype, stretch.suspected)
+                    pen.text(left + 1, top + 9.4, name if right - left > 40 else look.mark, 6.5, look.colour)
 
     def _paint_beats(self, pen: Pen, top: float) -> None:
         beats, start_s = self._measures.beats, self._start_s
