@@ -1,0 +1,1 @@
+"""A hospital's own labelled records: reading their folder, and validating models on them."""
