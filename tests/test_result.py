@@ -95,7 +95,7 @@ def test_the_result_has_the_fields_of_the_contract():
     assert [row | {"corrected": False} for row in result["beats"]] == [vars(beat) for beat in BEATS]
     assert result["rhythms"] == [
         {"label": "AFIB", "start_s": 0.1235, "end_s": 3.0, "confidence": 0.75, "paroxysmal": True}
-        | {"subtype": None, "rate_bpm": None}
+        | {"subtype": None, "rate_bpm": None, "suspected": None}
     ]
     assert result["windows"] == [
         {"start_s": 0.0, "end_s": 6.0, "label": "AF", "confidence": 0.75, "confidence_factor": 0.8647}
