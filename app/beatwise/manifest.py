@@ -9,9 +9,10 @@ from typing import Any
 
 from beatwise.errors import ModelError
 
-# In format 2, the scanner has a second input channel, and the default model has a rhythm network.
-FORMAT_VERSION = 2
-READABLE_VERSIONS = (1, 2)
+# In format 2, the detector has a second input channel, and the default model has a rhythm network. In format 3,
+# that model has the part `episodes`, and an entry may have `fitted_on`.
+FORMAT_VERSION = 3
+READABLE_VERSIONS = (1, 2, 3)
 MANIFEST_NAME = "manifest.json"
 
 
@@ -38,6 +39,7 @@ class ModelEntry:
     files: dict[str, ModelFile] = field(default_factory=dict)  # by the part that each plays
     parameters: dict[str, Any] = field(default_factory=dict)  # fitted values that are not in a file
     figures: dict[str, Any] = field(default_factory=dict)
+    fitted_on: dict[str, Any] = field(default_factory=dict)  # digests of a user's records, which name nobody
 
     @cached_property
     def version(self) -> str:

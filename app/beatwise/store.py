@@ -70,39 +70,52 @@ class Model:
 
 
 class ModelStore:
-    """The models of `folder`, or the shipped ones. Raises ModelError on a file that does not match.
+    """The shipped models, and beside them those of `folder`. Raises ModelError on a file that does not match.
 
-    Every method builds on the default model, so a folder without one borrows the shipped one. A default model
-    that lacks a network, as one of format 1 lacks `rhythm`, borrows just that.
+    A model in `folder` replaces a shipped one of its name. One of the method `context` that lacks a network,
+    as one of format 1 lacks `rhythm`, borrows the shipped one. `default` serves a caller who names no model.
 
     One analysis works on up to `cores` of its parts at once, and one network's run has `threads`.
     """
 
-    def __init__(self, folder: Path | str | None = None, threads: int = 1, cores: int = 1) -> None:
+    def __init__(
+        self, folder: Path | str | None = None, threads: int = 1, cores: int = 1, default: str | None = None
+    ) -> None:
         self.folder = SHIPPED_MODELS if folder is None else Path(folder)
+        self.default = default or DEFAULT_MODEL
+        shipped, own = read_manifest(SHIPPED_MODELS), read_manifest(self.folder)
         self._models = {
-            name: _load(self.folder, entry, threads, cores)
-            for name, entry in read_manifest(self.folder).items()
+            name: _load(self.folder if name in own else SHIPPED_MODELS, entry, threads, cores)
+            for name, entry in (shipped | own).items()
         }
-        if DEFAULT_MODEL not in self._models:
-            shipped = read_manifest(SHIPPED_MODELS)[DEFAULT_MODEL]
-            self._models[DEFAULT_MODEL] = _load(SHIPPED_MODELS, shipped, threads, cores)
-        elif folder is not None:
-            self._models[DEFAULT_MODEL].borrow(read_manifest(SHIPPED_MODELS)[DEFAULT_MODEL], SHIPPED_MODELS)
+        for name, entry in own.items():
+            if entry.method == DEFAULT_MODEL:
+                self._models[name].borrow(shipped[DEFAULT_MODEL], SHIPPED_MODELS)
+        if self.default not in self._models:
+            detail = f"The default model, {self.default}, is not one of {', '.join(sorted(self._models))}."
+            raise ModelError("unknown_default_model", detail)
 
     @property
     def entries(self) -> list[ModelEntry]:
         """Every model's manifest entry, the default first."""
         entries = (model.entry for model in self._models.values())
-        return sorted(entries, key=lambda entry: (entry.name != DEFAULT_MODEL, entry.name))
+        return sorted(entries, key=lambda entry: (entry.name != self.default, entry.name))
 
-    def get(self, name: str) -> Model:
+    def get(self, name: str | None = None) -> Model:
+        name = self.default if name is None else name
         if name not in self._models:
             known = ", ".join(entry.name for entry in self.entries)
             raise InputError(
                 "unknown_model", f"There is no such model. Set model to one of {known}.", "model"
             )
         return self._models[name]
+
+    def base_of(self, model: Model) -> Model:
+        """Return what finds the beats and rhythms for `model`: itself, or for a published method `context`."""
+        return model if model.entry.method == DEFAULT_MODEL else self._models[DEFAULT_MODEL]
+
+    def has_version(self, version: str) -> bool:
+        return any(model.entry.version == version for model in self._models.values())
 
 
 @cache

@@ -3,8 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from beatwise import __version__
 from beatwise.manifest import read_manifest
-from beatwise_training.export import ExportError, export, record_figures
+from beatwise.store import open_session
+from beatwise_training.export import ExportError, Signature, export, record_figures
 from tiny_models import entry, scaling
 
 
@@ -53,3 +55,16 @@ def test_figures_add_up_and_leave_the_version_alone(tmp_path):
     stored = read_manifest(tmp_path)["mine"]
     assert stored.figures == {"one_lead": {"V Se": 90}, "noise": {"V Se": 80}}
     assert stored.version == version
+
+
+def test_a_file_names_its_outputs_and_describes_itself(tmp_path):
+    signature = Signature({"doubled": ["N", "V"]}, 125.0, {"x": ["rr_ms", "qrs_ms"]})
+    export(tmp_path, entry(), {"main": scaling(2)}, {"main": signature})
+    session = open_session((tmp_path / "mine.main.onnx").read_bytes())
+    assert session.run(["doubled"], {"x": np.ones((1, 2), np.float32)})[0].tolist() == [[2, 2]]
+    assert session.get_modelmeta().custom_metadata_map == {
+        "beatwise_version": __version__,
+        "labels": '{"doubled": ["N", "V"]}',
+        "input_columns": '{"x": ["rr_ms", "qrs_ms"]}',
+        "sampling_rate_hz": "125.0",
+    }

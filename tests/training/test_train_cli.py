@@ -116,6 +116,17 @@ def test_fit_writes_to_a_folder_of_the_users_own(train, trainer):
     assert calls == [(Path("data"), Path("trained-models"), 7)]
 
 
+def test_only_context_takes_the_options_for_its_networks(train, trainer):
+    calls = []
+    trainers.MODULES["context"] = "fit_my_model"
+    trainer.fit = lambda *_, **options: calls.append(options)
+    train("fit", "context", "--only", "beats", "--only", "rhythm", "--quick", "--set", "beats.steps=5")
+    assert "for context alone" in train("fit", "my-model", "--quick").stderr
+    assert calls == [{"only": ("beats", "rhythm"), "quick": True, "changes": ("beats.steps=5",)}]
+    trainer.fit = lambda *_, **options: int("many")
+    assert train("fit", "context", "--quick").stderr.startswith("Error: invalid literal")
+
+
 def test_reproduce_prints_the_trainers_page(train, trainer):
     assert "nothing to reproduce" in train("reproduce", "my-model").stderr
     trainer.reproduce = lambda data, seed: f"| seed | {seed} |"

@@ -3,18 +3,16 @@
 import inspect
 import logging
 import math
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from beatwise.errors import BeatwiseError
 from beatwise.store import DEFAULT_MODEL, ModelStore
 from beatwise_training import trainers
 from beatwise_training.benchmark.command import benchmark
+from beatwise_training.commands import Data, check_known, data_folder, plain_errors
 
 PHYSIONET = "https://physionet.org/files"
 
@@ -25,9 +23,6 @@ app = typer.Typer(
     pretty_exceptions_show_locals=False,
 )
 
-Data = Annotated[
-    Path | None, typer.Option(help="The folder of databases.", show_default="~/.cache/beatwise/data")
-]
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help=f"One of {', '.join(trainers.names())}.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds every random choice.")]
 
@@ -47,12 +42,12 @@ def download(
     url: Annotated[str, typer.Option(help="PhysioNet, or a mirror with the same paths.")] = PHYSIONET,
 ) -> None:
     """Fetch the training and test records. Run it again to resume, or to repair damaged files."""
-    with _plain_errors():
+    with plain_errors():
         from rich.progress import MofNCompleteColumn, Progress
 
         from beatwise_training.data.download import DATABASES, fetch_all, list_files, open_client
 
-        _check_known(databases or [], DATABASES, "DATABASE")
+        check_known(databases or [], DATABASES, "DATABASE")
         with (
             open_client() as client,
             Progress(*Progress.get_default_columns(), MofNCompleteColumn()) as progress,
@@ -62,8 +57,8 @@ def download(
                 if any(file.sha256 is None for file in files):
                     progress.print(f"{name} publishes no checksums, so its files are not verified.")
                 advance = partial(progress.advance, progress.add_task(name, total=len(files)))
-                fetch_all(client, files, _data_folder(data) / name, advance)
-        typer.echo(f"The databases are in {_data_folder(data)}.")
+                fetch_all(client, files, data_folder(data) / name, advance)
+        typer.echo(f"The databases are in {data_folder(data)}.")
 
 
 @app.command()
@@ -72,18 +67,35 @@ def fit(
     data: Data = None,
     models: Annotated[Path, typer.Option(help="The model folder to write to.")] = Path("trained-models"),
     seed: Seed = 0,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NETWORK", help="For context: fit this network, and keep the others."),
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="For context: a short fit, to compare designs.")
+    ] = False,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NETWORK.NAME=VALUE", help="For context: change a setting for this run."
+        ),
+    ] = None,
 ) -> None:
     """Fit a model on the training records, and export it to ONNX."""
-    with _plain_errors():
-        trainers.find(model, "fit")(_data_folder(data), models, seed)
+    options = {"only": tuple(only or ()), "quick": quick, "changes": tuple(changes or ())}
+    given = {option: value for option, value in options.items() if value}
+    if given and model != DEFAULT_MODEL:
+        raise typer.BadParameter(f"--only, --quick and --set are for {DEFAULT_MODEL} alone.")
+    with plain_errors(ValueError):
+        trainers.find(model, "fit")(data_folder(data), models, seed, **given)
     typer.echo(f"{model} is in {models}. Serve it with: beatwise serve --models {models}")
 
 
 @app.command()
 def reproduce(model: ModelName, data: Data = None, seed: Seed = 0) -> None:
     """Repeat a paper's own experiment, with patients shared between training and test. Saves no model."""
-    with _plain_errors():
-        typer.echo(trainers.find(model, "reproduce")(_data_folder(data), seed))
+    with plain_errors():
+        typer.echo(trainers.find(model, "reproduce")(data_folder(data), seed))
 
 
 @app.command()
@@ -107,21 +119,21 @@ def evaluate(
     ] = None,
 ) -> None:
     """Score a model's ONNX files on the test records, end to end, under ANSI/AAMI EC57."""
-    with _plain_errors():
+    with plain_errors():
         from beatwise.manifest import read_manifest
         from beatwise_training.evaluation.examiner import Examiner
         from beatwise_training.evaluation.report import write_report
         from beatwise_training.evaluation.suites import SUITES, usual_suites
         from beatwise_training.export import record_figures
 
-        _check_known(suites or [], SUITES, "SUITE")
+        check_known(suites or [], SUITES, "SUITE")
         store = ModelStore(models)
         version = store.get(model).entry.version
         if record and model not in read_manifest(store.folder):
             raise typer.BadParameter(f"{store.folder} has no {model} of its own.", param_hint="--record")
         if record and fold is not None:
             raise typer.BadParameter("only figures on the test records are stored.", param_hint="--record")
-        examiner = Examiner(_data_folder(data), store, model, fold)
+        examiner = Examiner(data_folder(data), store, model, fold)
         for name in suites or usual_suites(model):
             report = SUITES[name](examiner)
             preamble = f"Model {model}, version {version}.\n\n{inspect.getdoc(SUITES[name])}"
@@ -151,15 +163,15 @@ def tune_review(
     seed: Seed = 0,
 ) -> None:
     """Choose how far a reader's answer reaches, on the training patients."""
-    with _plain_errors():
+    with plain_errors():
         from beatwise_training.review.patients import held_out_stores, patients
         from beatwise_training.review.search import KINDS, tune, write_tunings
 
-        _check_known(kinds or [], KINDS, "KIND")
+        check_known(kinds or [], KINDS, "KIND")
         given = [ModelStore(folder) for folder in models or ()]
         stores = {kind: given or held_out_stores(kind) for kind in kinds or KINDS}
         tunings = {
-            kind: tune(kind, list(patients(kind, _data_folder(data), own)), seed)
+            kind: tune(kind, list(patients(kind, data_folder(data), own)), seed)
             for kind, own in stores.items()
         }
         write_tunings(tunings, out)
@@ -167,36 +179,3 @@ def tune_review(
 
 
 app.command()(benchmark)
-
-
-def _data_folder(data: Path | None) -> Path:
-    from beatwise_training.data.datasets import DEFAULT_DATA
-
-    return data or DEFAULT_DATA
-
-
-def _check_known(names: list[str], known: Collection[str], argument: str) -> None:
-    if unknown := [name for name in names if name not in known]:
-        raise typer.BadParameter(f"{unknown[0]} is not one of {', '.join(known)}.", param_hint=argument)
-
-
-@contextmanager
-def _plain_errors() -> Iterator[None]:
-    """End with one sentence, not a traceback, on a fault that the user can mend."""
-    from beatwise_training.export import ExportError
-
-    try:
-        yield
-    except (BeatwiseError, ExportError) as error:
-        message = str(error)
-    except ModuleNotFoundError as error:
-        extra = "networks" if error.name in ("torch", "onnxscript") else "train"
-        message = f"This needs {error.name}. In Beatwise's folder, run: pip install '.[{extra}]'"
-    except FileNotFoundError as error:
-        message = f"{error.filename or error} is missing. Run beatwise-train download, or set --data."
-    except OSError as error:
-        message = f"{error}."
-    else:
-        return
-    typer.echo(f"Error: {message}", err=True)
-    raise typer.Exit(1)
