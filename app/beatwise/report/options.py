@@ -1,20 +1,35 @@
 """What a caller adds to a report: whom it is about, and what the reader typed and chose."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 from beatwise.errors import InputError
 from beatwise.recording import Recording
 
 STRIP_S = 7.2  # 180 mm at 25 mm/s, which fits A4 and US Letter
 MAX_LINE, MAX_CONCLUSION, MAX_STRIPS = 200, 5000, 200
+STATUSES = ("preliminary", "final")
+BUNDLES = ("collection", "transaction")
 _MAX_REFERENCE = 500
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _ID = r"[A-Za-z0-9.-]{1,64}"
 _PATIENT = re.compile(
-    rf"(https?://([A-Za-z0-9._~:%$-]+/)+)?Patient/{_ID}(/_history/{_ID})?"
+    rf"(https?://([A-Za-z0-9._~:%$-]+/)+)?Patient/(?P<id>{_ID})(/_history/{_ID})?"
     r"|urn:uuid:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
     r"|urn:oid:[0-2](\.(0|[1-9][0-9]*))+"
 )
+
+
+class Identified(Protocol):
+    """A recording or its analysis, with the identifiers that its file gave."""
+
+    @property
+    def patient_id(self) -> str | None: ...
+    @property
+    def patient_issuer(self) -> str | None: ...
+    @property
+    def order(self) -> str | None: ...
 
 
 @dataclass(frozen=True)
@@ -38,15 +53,31 @@ class Strip:
 
 @dataclass(frozen=True, repr=False)
 class ReportOptions:
-    """`subject` is for FHIR, and the rest for the PDF. With no `strips`, it picks its own. Raises InputError."""
+    """For the PDF, FHIR and HL7. With no `strips`, the PDF picks its own. Raises InputError."""
 
     patient: str = ""
     conclusion: str = ""
     strips: tuple[Strip, ...] | None = None
-    subject: str | None = None
+    subject: str | None = None  # a FHIR reference to the patient
+    status: str = "preliminary"
+    reader: str = ""
+    order: str = ""
+    patient_id: str = ""
+    patient_issuer: str = ""  # who gave out `patient_id`
+    bundle: str = "collection"  # the type of the FHIR Bundle
 
     def __post_init__(self) -> None:
         _check_text(self.patient, MAX_LINE, "patient")
+        for name in ("reader", "order", "patient_id", "patient_issuer"):
+            _check_text(text := getattr(self, name), MAX_LINE, name)
+            if _CONTROL.search(text):
+                raise refusal(name, "must be one line, with no control characters")
+            object.__setattr__(self, name, text.strip())
+        for name, choices in (("status", STATUSES), ("bundle", BUNDLES)):
+            if getattr(self, name) not in choices:
+                raise refusal(name, f"must be {' or '.join(choices)}")
+        if self.is_final and not self.reader:
+            raise refusal("reader", "is needed for a final report. Say who read the recording")
         _check_text(self.conclusion, MAX_CONCLUSION, "conclusion")
         if self.subject is not None:
             _check_subject(self.subject)
@@ -58,6 +89,26 @@ class ReportOptions:
             _check_text(strip.title, MAX_LINE, f"strips[{index}].title")
             _check_text(strip.note, MAX_LINE, f"strips[{index}].note")
 
+    @property
+    def is_final(self) -> bool:
+        return self.status == "final"
+
+    def about(self, recording: Identified) -> "ReportOptions":
+        """Fill in the identifiers that the recording's file gave. Raises InputError if it names another patient."""
+        named, issuer, order = map(_line, (recording.patient_id, recording.patient_issuer, recording.order))
+        reference = _PATIENT.fullmatch(named)
+        if named and self.patient_id not in ("", named, reference and reference["id"]):
+            raise _other_patient("patient_id")
+        if reference and self.subject and _resource_id(self.subject) != _resource_id(named):
+            raise _other_patient("subject")
+        return replace(
+            self,
+            subject=self.subject or (named if reference else None),
+            patient_id=self.patient_id or named,
+            patient_issuer=self.patient_issuer or issuer,
+            order=self.order or order,
+        )
+
     def check_within(self, duration_s: float) -> None:
         for index, strip in enumerate(self.strips or ()):
             if strip.start_s >= duration_s:
@@ -66,6 +117,25 @@ class ReportOptions:
 
 def refusal(place: str, cause: str) -> InputError:
     return InputError("invalid_report", f"{place} {cause}.", place.partition("[")[0])
+
+
+def is_reference(patient_id: str) -> bool:
+    """A FHIR file may name its patient only so, as Patient/123."""
+    return bool(_PATIENT.fullmatch(patient_id))
+
+
+def _resource_id(reference: str) -> str:
+    match = _PATIENT.fullmatch(reference)
+    return (match and match["id"]) or reference
+
+
+def _line(text: str | None) -> str:
+    return _CONTROL.sub(" ", text or "").strip()
+
+
+def _other_patient(field: str) -> InputError:
+    detail = f"The recording's file names another patient than {field} does. Check that it is the right file."
+    return InputError("patient_mismatch", detail, field)
 
 
 def _check_text(text: object, limit: int, place: str) -> None:

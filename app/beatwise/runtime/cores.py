@@ -6,22 +6,24 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import TypeVar
 
+from beatwise.runtime.progress import report_progress
+
 T = TypeVar("T")
 
 
-def parallel_map(tasks: Sequence[Callable[[], T]], cores: int) -> list[T]:
+def parallel_map(tasks: Sequence[Callable[[], T]], cores: int, reports_progress: bool = False) -> list[T]:
     """Return each task's result. This thread takes tasks too, so it never waits for a helper to be free.
 
-    Only this thread meets checkpoints. Once a task fails, no other is begun.
+    Only this thread meets checkpoints and is heard to report progress. Once a task fails, no other is begun.
     """
-    if min(cores, len(tasks)) < 2:
-        return [task() for task in tasks]
     waiting, done = deque(enumerate(tasks)), dict[int, T]()
 
     def work() -> None:
         try:
             while taken := _next(waiting):
                 done[taken[0]] = taken[1]()
+                if reports_progress:
+                    report_progress(len(done) / len(tasks))
         finally:
             waiting.clear()
 
