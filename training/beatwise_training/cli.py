@@ -15,6 +15,10 @@ from beatwise_training.benchmark.command import benchmark
 from beatwise_training.commands import Data, check_known, data_folder, plain_errors
 
 PHYSIONET = "https://physionet.org/files"
+VITALDB_FILES = (
+    "https://raw.githubusercontent.com/vitaldb/arrdb/9646147f5e1870965d9390037b279f7e401b35e1"
+    "/LabelFile/Annotation_Files_250907"
+)
 
 app = typer.Typer(
     help="Fetch the databases, and fit and score Beatwise's models.",
@@ -40,11 +44,18 @@ def download(
     ] = None,
     data: Data = None,
     url: Annotated[str, typer.Option(help="PhysioNet, or a mirror with the same paths.")] = PHYSIONET,
+    vitaldb_url: Annotated[
+        str,
+        typer.Option(
+            help="The folder of vitaldb's CSV files.", show_default="in the repository vitaldb/arrdb"
+        ),
+    ] = VITALDB_FILES,
 ) -> None:
     """Fetch the training and test records. Run it again to resume, or to repair damaged files."""
     with plain_errors():
         from rich.progress import MofNCompleteColumn, Progress
 
+        from beatwise_training.data.datasets import VITALDB
         from beatwise_training.data.download import DATABASES, fetch_all, list_files, open_client
 
         check_known(databases or [], DATABASES, "DATABASE")
@@ -53,7 +64,7 @@ def download(
             Progress(*Progress.get_default_columns(), MofNCompleteColumn()) as progress,
         ):
             for name in databases or DATABASES:
-                files = list_files(client, url, name)
+                files = list_files(client, vitaldb_url if name == VITALDB else url, name)
                 if any(file.sha256 is None for file in files):
                     progress.print(f"{name} publishes no checksums, so its files are not verified.")
                 advance = partial(progress.advance, progress.add_task(name, total=len(files)))

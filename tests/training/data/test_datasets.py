@@ -30,7 +30,7 @@ def names(split, database):
 
 
 def test_every_listed_database_can_be_downloaded():
-    assert set(DATABASES) <= set(LISTED)
+    assert set(DATABASES) == set(LISTED) - set(TEST_ONLY)
 
 
 def test_sets_without_a_licence_to_train_have_no_training_records():

@@ -50,7 +50,10 @@ class Mirror(ThreadingHTTPServer):
     def download(self, database="nstdb"):
         self.requests.clear()
         url = f"http://127.0.0.1:{self.server_port}"
-        return CliRunner().invoke(app, ["download", database, "--data", str(self.data), "--url", url])
+        return CliRunner().invoke(
+            app,
+            ["download", database, "--data", str(self.data), "--url", url, "--vitaldb-url", f"{url}/labels"],
+        )
 
     def downloaded(self, database="nstdb"):
         return {path.name: path.read_bytes() for path in (self.data / database).iterdir()}
@@ -80,6 +83,9 @@ def test_only_the_listed_records_are_fetched(mirror):
         ("challenge-2017/1.0.0", "training/A00/A00004", "hea mat", "validation/A00/A00004.mat"),
         ("challenge-2015/1.0.0", "training/a103l", "hea mat", "training/ALARMS"),
         ("ludb/1.0.1", "data/10", "hea dat i ii iii avr avl avf v1 v2 v3 v4 v5 v6", "ludb.csv"),
+        ("afpdb/1.0.0", "p02c", "hea dat qrs", "t01.dat"),
+        ("challenge-2014/1.0.0", "set-p/100", "hea dat atr", "sources/100.atr"),
+        ("challenge-2014/1.0.0", "set-p2/1009", "hea dat atr", "training.zip"),
         ("ltafdb/1.0.0", "00", "hea atr", "00.dat"),
         ("afdb/1.0.0", "04015", "hea atr qrs", "04015.dat"),
     ],
@@ -92,6 +98,13 @@ def test_physionets_folders_become_flat_and_unread_signals_stay_behind(
     mirror.publish(root, {f"{path}.{kind}": kind.encode() for kind in needed.split()} | {spare: b"spare"})
     assert mirror.download(database).exit_code == 0
     assert mirror.downloaded(database) == {f"{record}.{kind}": kind.encode() for kind in needed.split()}
+
+
+def test_vitaldb_comes_from_its_own_address(mirror, monkeypatch):
+    monkeypatch.setattr(download, "record_list", lambda _: {"train": "case_1", "test": "case_2"})
+    mirror.files |= {f"/labels/case_{number}.csv": b"%d" % number for number in (1, 2, 3)}
+    assert "not verified" in mirror.download("vitaldb").stdout
+    assert mirror.downloaded("vitaldb") == {"case_1.csv": b"1", "case_2.csv": b"2"}
 
 
 def test_a_second_run_fetches_only_what_is_damaged(mirror):

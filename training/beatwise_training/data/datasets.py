@@ -36,7 +36,7 @@ LABEL_OF_SYMBOL = {
 }
 VF_NOTES = ("VF", "VFIB", "VFL")
 FOLDS = 3  # of cross-validation between training patients
-ALARMS = "challenge-2015"
+ALARMS, VITALDB = "challenge-2015", "vitaldb"
 _ALARM_AT_S, _NOT_ECG = 300, ("PLETH", "ABP", "RESP")
 _ALARMS_PER_PATIENT = 15  # it names no patients, and neighbouring numbers may be one person
 TEST_ONLY = ("irhythm", "motion", "fieldwiz")  # uncalibrated; no licence to train on, and not downloaded
@@ -74,6 +74,8 @@ class Record:
         stored = wfdb.rdrecord(str(self.path), return_res=32)
         signal = np.ascontiguousarray(stored.p_signal.T)
         fs, names = float(stored.fs), tuple(map(str, stored.sig_name))
+        if self.database == "challenge-2014":  # the other signals are mostly pressures and EEG
+            signal, names = signal[:1], names[:1]
         if self.database == ALARMS:
             leads = [index for index, name in enumerate(names) if name not in _NOT_ECG]
             signal = signal[leads, : round(_ALARM_AT_S * fs)][:, -round(60 * fs) :]
@@ -81,7 +83,7 @@ class Record:
         return Recording(signal, fs, names, UNCALIBRATED if self.database in TEST_ONLY else "mV")
 
     def annotations(self, extension: str = "atr") -> Annotations:
-        if self.database == "vitaldb":
+        if self.database == VITALDB:
             time_s, symbols, notes = zip(*vitaldb.read_marks(self.path.with_suffix(".csv")), strict=True)
             return Annotations(np.array(time_s), np.array(symbols), np.array(notes))
         if extension == "atr" and not self.path.with_suffix(".atr").exists():

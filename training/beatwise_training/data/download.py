@@ -1,4 +1,4 @@
-"""Fetches the listed records from PhysioNet into one flat folder for each database."""
+"""Fetches the listed records into one flat folder for each database."""
 
 import hashlib
 import re
@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 import httpx
 
 from beatwise.errors import BeatwiseError
-from beatwise_training.data.datasets import record_list
+from beatwise_training.data.datasets import VITALDB, record_list
 
 CHECKSUMS = "SHA256SUMS.txt"
 ATTEMPTS = 4
@@ -28,7 +28,7 @@ class DownloadError(BeatwiseError):
 class Database:
     version: str
     extensions: str  # of the files that are read
-    folder: str = ""  # holds the records, at any depth; without one they are at the top
+    folders: tuple[str, ...] = ("",)  # hold the records, at any depth; with "" they are at the top
 
 
 DATABASES = {
@@ -38,13 +38,15 @@ DATABASES = {
     "afdb": Database("1.0.0", "hea atr qrs"),
     "cudb": Database("1.0.0", "hea dat atr"),
     "vfdb": Database("1.0.0", "hea dat atr"),
-    "afpdb": Database("1.0.0", "hea dat qrs"),
     "nstdb": Database("1.0.0", "hea dat"),
-    "challenge-2015": Database("1.0.0", "hea mat", "training"),
-    "challenge-2017": Database("1.0.0", "hea mat", "training"),
-    "ecg-arrhythmia": Database("1.0.0", "hea mat", "WFDBRecords"),
-    "ptb-xl": Database("1.0.3", "hea dat", "records100"),
-    "ludb": Database("1.0.1", "hea dat i ii iii avr avl avf v1 v2 v3 v4 v5 v6", "data"),
+    "challenge-2015": Database("1.0.0", "hea mat", ("training",)),
+    "challenge-2017": Database("1.0.0", "hea mat", ("training",)),
+    "ecg-arrhythmia": Database("1.0.0", "hea mat", ("WFDBRecords",)),
+    "ptb-xl": Database("1.0.3", "hea dat", ("records100",)),
+    "ludb": Database("1.0.1", "hea dat i ii iii avr avl avf v1 v2 v3 v4 v5 v6", ("data",)),
+    "afpdb": Database("1.0.0", "hea dat qrs"),
+    "challenge-2014": Database("1.0.0", "hea dat atr", ("set-p", "set-p2")),
+    VITALDB: Database("", "csv"),  # not on PhysioNet
 }
 
 
@@ -61,18 +63,22 @@ def open_client() -> httpx.Client:
 
 
 def list_files(client: httpx.Client, base_url: str, name: str) -> list[RemoteFile]:
-    """Find where the server keeps each file of the records that the project lists."""
-    database = DATABASES[name]
+    """Find where the server keeps each file of the records that the project lists.
+
+    `base_url` is that of PhysioNet's databases, or for VitalDB that of its folder of annotations.
+    """
+    database, listing = DATABASES[name], record_list(name)
+    records = sorted({record for split in ("train", "test") for record in listing.get(split, "").split()})
+    wanted = [f"{record}.{extension}" for record in records for extension in database.extensions.split()]
+    if name == VITALDB:
+        return [RemoteFile(f"{base_url.rstrip('/')}/{file}", file, None) for file in wanted]
     root = f"{base_url.rstrip('/')}/{name}/{database.version}"
     published = {}
     for path, sha256 in _published_paths(client, root, database).items():
         parts = PurePosixPath(path).parts
         # Other folders hold older or derived files of the same names.
-        if parts[0] == database.folder or (len(parts) == 1 and not database.folder):
+        if (parts[0] if len(parts) > 1 else "") in database.folders:
             published[parts[-1]] = RemoteFile(f"{root}/{'/'.join(parts)}", parts[-1], sha256)
-    listing = record_list(name)
-    records = sorted({record for split in ("train", "test") for record in listing.get(split, "").split()})
-    wanted = [f"{record}.{extension}" for record in records for extension in database.extensions.split()]
     if absent := [file for file in wanted if file not in published]:
         detail = f"{root} does not list {len(absent)} of the files that are needed, such as {absent[0]}."
         raise DownloadError("file_not_listed", detail)
@@ -95,11 +101,17 @@ def _published_paths(client: httpx.Client, root: str, database: Database) -> dic
     if (text := _text(client, f"{root}/{CHECKSUMS}")) is not None:
         lines = (_CHECKSUM_LINE.fullmatch(line.strip()) for line in text.splitlines())
         return {line[2]: line[1].lower() for line in lines if line}
-    folder = PurePosixPath(database.folder)
-    if (text := _text(client, f"{root}/{folder / 'RECORDS'}")) is not None:
+    paths: dict[str, str | None] = {}
+    for folder in map(PurePosixPath, database.folders):
+        if (text := _text(client, f"{root}/{folder / 'RECORDS'}")) is None:
+            raise DownloadError(
+                "no_database", f"{root} has neither {CHECKSUMS} nor RECORDS. Check the address."
+            )
         extensions = database.extensions.split()
-        return {f"{folder / record}.{extension}": None for record in text.split() for extension in extensions}
-    raise DownloadError("no_database", f"{root} has neither {CHECKSUMS} nor RECORDS. Check the address.")
+        paths |= {
+            f"{folder / record}.{extension}": None for record in text.split() for extension in extensions
+        }
+    return paths
 
 
 def _text(client: httpx.Client, url: str) -> str | None:
