@@ -32,8 +32,8 @@ _OTHER_LEAD = Notice(
 class Description:
     """A block's beats in numbers."""
 
-    features: Mapping[str, Floats]  # as the caller gets them
-    inputs: Floats  # as the classifier gets them: beats x inputs
+    features: Mapping[str, Floats]  # in the paper's units
+    inputs: Mapping[str, Floats]  # as the classifier takes them, in order
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +49,9 @@ class Verdict:
 
 def judge(model: Model, part: str, block: Block, own: Description, rr_ms: Floats) -> Verdict:
     """Run a graph on the paper's own description of a block, and on what the model's entry adds to that."""
-    added = added_features(model.entry.parameters.get("additions", ()), block, rr_ms)
-    inputs = np.column_stack([own.inputs, *added.values()]).astype(np.float32)
-    return Verdict({**own.features, **added}, *model.run(part, features=inputs))
+    inputs = {**own.inputs, **added_features(model.entry.parameters.get("additions", ()), block, rr_ms)}
+    table = np.column_stack(list(inputs.values())).astype(np.float32)
+    return Verdict({**own.features, **inputs}, *model.run(part, features=table))
 
 
 def relabel(

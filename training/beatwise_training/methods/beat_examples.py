@@ -73,7 +73,7 @@ def collect(
             if used.any():
                 chosen = replace(block, beats=block.beats[used], windows=block.windows[used])
                 added = (column[used] for column in added_features(additions, block, choice.rr_ms).values())
-                inputs = np.column_stack([describe(chosen).inputs, *added])
+                inputs = np.column_stack([*describe(chosen).inputs.values(), *added])
                 parts.append((inputs, choice.classes[chosen.beats], np.full(len(inputs), patient)))
     return Examples(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -56,7 +56,7 @@ def describer(recording: Recording, time_s: Floats, rr_ms: Floats) -> Callable[[
 
     def describe(block: Block) -> Description:
         features = features_in_windows(marks, block.beats, recording.duration_s)
-        return Description(features, np.column_stack(list(features.values())))
+        return Description(features, features)
 
     return describe
 

@@ -39,6 +39,9 @@ INPUT_GROUPS = {
     "rr": 2,
     "prematurity": 1,
 }
+INPUTS = tuple(
+    f"input_{group}_{number + 1}" for group, size in INPUT_GROUPS.items() for number in range(size)
+)
 
 
 def classify(source: Recording, default: Findings, model: Model) -> Findings:
@@ -95,7 +98,8 @@ def describe(block: Block, rr_ms: Floats) -> Description:
         "rr": np.column_stack([log_own_rr, log_mean_rr]),
         "prematurity": log_mean_rr - log_own_rr,
     }
-    return Description(features, np.column_stack([groups[name] for name in INPUT_GROUPS]))
+    inputs = np.column_stack([groups[name] for name in INPUT_GROUPS])
+    return Description(features, dict(zip(INPUTS, inputs.T, strict=True)))
 
 
 def _flutter_runs(beats: Beats, probabilities: Floats) -> Iterator[Window]:

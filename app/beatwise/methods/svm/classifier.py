@@ -31,6 +31,16 @@ class Decomposition:
     noise_ratio: float = 0.0
     seed: int = 0
 
+    @property
+    def inputs(self) -> list[str]:
+        """The first half is the paper's measures, compressed; the second, their change from the usual beat."""
+        return [
+            f"input_{measure}{half}_{number + 1}"
+            for half in ("", "_change")
+            for measure in ("sample_entropy", "variation", "singular_value", "band_power")
+            for number in range(self.modes + 1)  # and the residue
+        ]
+
     def split(self, windows: Floats) -> Floats:
         if self.trials:
             return eemd(windows, self.modes, self.sifts, self.trials, self.noise_ratio, self.seed)
@@ -47,7 +57,6 @@ def classify(source: Recording, default: Findings, model: Model) -> Findings:
 
 
 def describe(block: Block, decomposition: Decomposition) -> Description:
-    """The first half of the inputs is the paper's measures; the second, their change from the usual beat."""
     modes = decomposition.split(np.concatenate([block.windows, block.usual]))
     checkpoint()
     measures = mode_measures(modes)
@@ -57,7 +66,8 @@ def describe(block: Block, decomposition: Decomposition) -> Description:
         for name, table in measures.items()
         for number, column in enumerate(table.T, 1)
     }
-    return Description(features, np.hstack([own, own - np.median(usual, axis=0)]))
+    inputs = np.hstack([own, own - np.median(usual, axis=0)])
+    return Description(features, dict(zip(decomposition.inputs, inputs.T, strict=True)))
 
 
 def _compressed(measures: Mapping[str, Floats]) -> Floats:

@@ -18,12 +18,13 @@ from beatwise.result import BEAT_LABELS
 from beatwise.store import ModelStore
 from beatwise_training.data.datasets import Record, Texts, records
 from beatwise_training.evaluation.windows import Scores, markdown_table, on_new_patients, one_against_rest
-from beatwise_training.export import Graph, export
+from beatwise_training.export import Graph
 from beatwise_training.methods.gp import beat_windows
 from beatwise_training.methods.gp.evolution import Columns, Tree, evolve
 from beatwise_training.methods.graph import GraphWriter, Scaling
 from beatwise_training.methods.rr_examples import Examples, draw
 from beatwise_training.methods.served import truth_and_answers
+from beatwise_training.methods.signatures import export_method
 from beatwise_training.methods.strips import STRIP_DATABASES
 
 ENTRY = ModelEntry(
@@ -111,7 +112,7 @@ def fit(data: Path, models: Path, seed: int) -> None:
     forest, scores = calibrated_forest(examples, seed)
     weak = [name for name in CLASSES if min(scores[name]["Se"] or 0, scores[name]["+P"] or 0) < _WEAK_PERCENT]
     entry = replace(ENTRY, parameters={"formulas": forest.formulas(), "weak_classes": weak})
-    export(models, entry, {"classifier": forest.graph(examples.features)})
+    export_method(models, entry, {"classifier": forest.graph(examples.features)})
     for name, tree in zip(CLASSES, forest.trees, strict=True):
         logging.getLogger(__name__).info("%s = %s", name, tree)
 

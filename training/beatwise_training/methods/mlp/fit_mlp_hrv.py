@@ -18,11 +18,12 @@ from beatwise.store import ModelStore
 from beatwise_training.data.datasets import Texts, records
 from beatwise_training.evaluation.confidence import calibration_error
 from beatwise_training.evaluation.windows import Scores, markdown_table, on_new_patients, one_against_rest
-from beatwise_training.export import Graph, export
+from beatwise_training.export import Graph
 from beatwise_training.methods.graph import GraphWriter, Scaling
 from beatwise_training.methods.mlp import rhythm_windows
 from beatwise_training.methods.rr_examples import NO_CLASS, Examples, draw
 from beatwise_training.methods.served import truth_and_answers
+from beatwise_training.methods.signatures import export_method
 
 ENTRY = ModelEntry(
     name="mlp-hrv",
@@ -91,7 +92,7 @@ class Network:
 def fit(data: Path, models: Path, seed: int) -> None:
     rng = np.random.default_rng(seed)
     examples = rhythm_windows.training_examples(data, rng)
-    export(models, ENTRY, {"classifier": Network.fit(examples, rng).graph(examples.features)})
+    export_method(models, ENTRY, {"classifier": Network.fit(examples, rng).graph(examples.features)})
 
 
 def evaluate(data: Path, store: ModelStore) -> Scores:

@@ -17,7 +17,6 @@ from beatwise.result import BEAT_LABELS
 from beatwise.store import ModelStore
 from beatwise_training.data.datasets import Record, Split, Texts, records
 from beatwise_training.evaluation.windows import Scores, markdown_table, on_new_patients, one_against_rest
-from beatwise_training.export import export
 from beatwise_training.methods.pnn.beats import fit_beats
 from beatwise_training.methods.pnn.cases import (
     NO_CLASS,
@@ -30,6 +29,7 @@ from beatwise_training.methods.pnn.cases import (
     synthetic_paroxysms,
 )
 from beatwise_training.methods.pnn.network import Examples, Network, fit_network
+from beatwise_training.methods.signatures import export_method
 from beatwise_training.methods.strips import STRIP_DATABASES
 
 ENTRY = ModelEntry(
@@ -70,7 +70,7 @@ def fit(data: Path, models: Path, seed: int) -> None:
     log.info("Windows, each patient held out in turn:\n%s\n", cross_validation(windows, WINDOW_CLASSES))
     additions, beats = fit_beats(data, seed)
     entry = replace(ENTRY, parameters={"additions": list(additions)})
-    export(models, entry, {"windows": windows.to_graph(), "beats": beats})
+    export_method(models, entry, {"windows": windows.to_graph(), "beats": beats})
 
 
 def evaluate(data: Path, store: ModelStore) -> Scores:

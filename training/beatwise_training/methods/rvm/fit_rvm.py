@@ -19,7 +19,6 @@ from beatwise.methods.rvm.classifier import CLASSES, INPUT_GROUPS, describe
 from beatwise.store import ModelStore
 from beatwise_training.data.datasets import records, within
 from beatwise_training.evaluation.windows import Scores, markdown_table, on_new_patients, one_against_rest
-from beatwise_training.export import export
 from beatwise_training.methods.additions import Names, fewest_additions, keeping, kernel_weights
 from beatwise_training.methods.beat_examples import (
     DATABASES,
@@ -33,6 +32,7 @@ from beatwise_training.methods.beat_examples import (
 )
 from beatwise_training.methods.machine import KernelMachine, fit_svm, to_graph, vote
 from beatwise_training.methods.rvm.relevance_vectors import fit_rvm
+from beatwise_training.methods.signatures import export_method
 from beatwise_training.methods.validation import Validation, between_patients
 
 log = logging.getLogger(__name__)
@@ -98,7 +98,7 @@ def fit(data: Path, models: Path, seed: int) -> None:
     )
     kept = keeping(additions, _ADDITIONS, examples)
     graph = to_graph(fit_thinned(kernel, additions, kept), validation.calibration, kept.features)
-    export(models, entry, {"classifier": graph})
+    export_method(models, entry, {"classifier": graph})
 
 
 def search(loss: Callable[[Kernel], float]) -> Kernel:

@@ -16,7 +16,6 @@ from beatwise.methods.beat_by_beat import FROM_DEFAULT, LABELS
 from beatwise.methods.denoising import four_step_denoise
 from beatwise.methods.svm.classifier import Decomposition, describe
 from beatwise_training.evaluation.windows import markdown_table, one_against_rest
-from beatwise_training.export import export
 from beatwise_training.methods.additions import Names, fewest_additions, keeping, kernel_weights
 from beatwise_training.methods.beat_examples import (
     DATABASES,
@@ -29,6 +28,7 @@ from beatwise_training.methods.beat_examples import (
     prevalence,
 )
 from beatwise_training.methods.machine import KernelMachine, fit_svm, to_graph, vote
+from beatwise_training.methods.signatures import export_method
 from beatwise_training.methods.validation import Validation, between_patients
 
 _SOURCE = (
@@ -91,7 +91,7 @@ def fit_model(
     )
     kept = keeping(additions, candidates, examples)
     graph = to_graph(fit(additions, kept), validation.calibration, kept.features)
-    export(models, entry, {"classifier": graph})
+    export_method(models, entry, {"classifier": graph})
 
 
 def reproduce_table_1(decomposition: Decomposition, data: Path, seed: int) -> str:
