@@ -26,6 +26,10 @@ _MAX_MAGNITUDE = 1e15  # leaves room for squares in single precision
 _MAX_INTERVAL_MS = 1e12
 _YEARS = range(1900, 3000)  # anonymised databases shift their dates by centuries
 _RISING_RUN = 20  # no heart slows on this many beats in a row
+# What formats store for "no value": the largest integer of 16 or 32 bits, as milliseconds, as seconds, and
+# converted from Bluetooth's 1/1024 s. Each is far longer than GAP_S, so none can hide a pause.
+_FILLERS = (32767, 65535, 99999, 2**31 - 1, 2**32 - 1, 32.767, 65.535, 63999, 63.999)
+_PADDING, _MIN_PADDING = (0, -1, 9999), 3  # these are fillers only where they repeat to the very end
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Recording:
     warnings: tuple[Notice, ...] = ()
     start_time: datetime | None = dataclasses.field(default=None, repr=False)  # kept out of logs
     patient_id: str | None = dataclasses.field(default=None, repr=False)
+    patient_issuer: str | None = dataclasses.field(default=None, repr=False)  # of patient_id
     order: str | None = dataclasses.field(default=None, repr=False)  # the order's identifier
     events: tuple[DiaryEntry, ...] = dataclasses.field(default=(), repr=False)
 
@@ -113,6 +118,7 @@ class RRSeries:
     start_time: datetime | None = dataclasses.field(default=None, repr=False)  # kept out of logs
     gap_indices: tuple[int, ...] = ()  # of values in rr_ms that are jumps in a file's clock
     patient_id: str | None = dataclasses.field(default=None, repr=False)
+    patient_issuer: str | None = dataclasses.field(default=None, repr=False)  # of patient_id
     order: str | None = dataclasses.field(default=None, repr=False)  # the order's identifier
     events: tuple[DiaryEntry, ...] = dataclasses.field(default=(), repr=False)
 
@@ -139,7 +145,9 @@ class RRSeries:
     ) -> "RRSeries":
         """Check intervals in `unit`, 'ms' or 's', which is inferred when plain. Raises InputError."""
         intervals = _numbers(rr, "rr").astype(np.float64)
-        _check_intervals(intervals, limits)
+        if intervals.ndim == 1 and (is_filler := find_fillers(intervals)).any():
+            intervals, warnings = intervals[~is_filler], (*warnings, filler_notice(is_filler))
+        check_intervals(intervals, limits)
         if unit is None:
             unit = _plain_rr_unit(intervals)
             message = f"No unit was given; from their size, the intervals were read as {unit}."
@@ -159,6 +167,23 @@ def ecg_unit(spelling: str) -> str:
         known = ", ".join([*MILLIVOLTS_PER_UNIT, UNCALIBRATED])
         raise InputError("invalid_unit", f"unit must be one of {known}, or left out.", "unit")
     return _UNIT_SPELLINGS[plain.lower()]
+
+
+def find_fillers(intervals: Floats) -> Mask:
+    """Return which values are a format's mark for no value."""
+    is_filler = np.zeros(len(intervals), np.bool_)
+    for filler in _FILLERS:
+        is_filler |= np.abs(intervals - filler) < 1e-6 * filler
+    for padding in _PADDING:
+        is_tail = np.logical_and.accumulate(intervals[::-1] == padding)[::-1]
+        is_filler |= is_tail & (is_tail.sum() >= _MIN_PADDING)
+    return is_filler
+
+
+def filler_notice(is_filler: Mask) -> Notice:
+    message = f"{is_filler.sum()} value(s) are a filler such as 65535, not intervals, and were left out."
+    has_inner = (is_filler[:-1] & ~is_filler[1:]).any()
+    return Notice("filler_removed", message + " Later beats may be timed too early." * bool(has_inner))
 
 
 def checked_start_time(given: datetime | str | None) -> datetime | None:
@@ -246,7 +271,7 @@ def _beat_samples(values: ArrayLike, sample_count: int) -> Ints:
     return samples.astype(np.int64)
 
 
-def _check_intervals(intervals: Floats, limits: Limits) -> None:
+def check_intervals(intervals: Floats, limits: Limits) -> None:
     count = intervals.size
     if intervals.ndim != 1:
         raise InputError("invalid_rr", "rr must be one flat array of intervals.", "rr")

@@ -18,11 +18,14 @@ SMALL = Limits(max_file_bytes=2**20)
 
 
 @pytest.mark.parametrize("style", ["{}/secret.dat", "../secret.dat", "..\\secret.dat"])
-def test_a_wfdb_header_cannot_name_another_path(style, refusal, tmp_path, counts):
+def test_a_wfdb_header_cannot_name_another_path(style, read, refusal, tmp_path, counts):
     header, samples = files.wfdb_files(counts).values()
     (tmp_path / "secret.dat").write_bytes(samples)
     header = header.replace(b"rec.dat", style.format(tmp_path).encode())
-    assert refusal(files.zipped({"rec.hea": header, "secret.dat": samples})).code == "unsafe_file"
+    assert refusal(header).code == "missing_file"
+    uploaded = files.wfdb_files(-counts)["rec.dat"]
+    recording = read(files.zipped({"rec.hea": header, "secret.dat": uploaded, "rec.atr": b"\0\0"}))
+    assert np.allclose(recording.signal, -counts / 200)
 
 
 def test_a_zip_entry_is_never_written_under_its_own_name(read, tmp_path, counts):

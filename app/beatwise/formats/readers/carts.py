@@ -2,19 +2,21 @@
 
 import base64
 import re
+import struct
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, ElementTree
 
 import numpy as np
 from ecgdatakit import ChecksumWarning, Lead, Parser, UnsupportedFormatError
 from ecgdatakit.parsing.codecs.lzw import LzwDecoder
 from ecgdatakit.parsing.parsers.ge_muse_xml import GEMuseXMLParser
-from ecgdatakit.parsing.parsers.scp_ecg import SCPECGParser
+from ecgdatakit.parsing.parsers.scp_ecg import SCPECGParser, _LeadDef
 from ecgdatakit.parsing.parsers.sierra_xml import SierraXMLParser
 
 from beatwise.arrays import Floats
-from beatwise.formats.readers import dates, faults
+from beatwise.formats.readers import dates, faults, scratch
 from beatwise.formats.readers.channels import Channel, select
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload
@@ -29,9 +31,22 @@ _MUSE_START = ("AcquisitionDate", "AcquisitionTime")
 _CHECKSUM_NOTICE = Notice("checksum_mismatch", "A checksum is wrong. The file may be damaged or edited.")
 
 _Leads = list[tuple[Channel, Floats]]
+_Parsed = tuple[_Leads, list[str], datetime | None]
 
 
-def read_muse(root: Element, scratch: Path, options: Options) -> Recording:
+class _ScpParser(SCPECGParser):
+    def _parse_section3(self, ctx: Any) -> None:
+        """Some carts number their samples from 0, and may or may not store the one that they call last."""
+        body = ctx.sections[3].body(ctx.data)
+        ranges = list(struct.iter_unpack("<IIB", body[2 : 2 + 9 * body[0]]))
+        if all(first for first, _, _ in ranges) or body[1] & 1:  # reference beats would be out by a sample
+            super()._parse_section3(ctx)
+        else:
+            ctx.lead_flags = body[1]
+            ctx.leads = [_LeadDef(first + 1, last, lead) for first, last, lead in ranges]
+
+
+def read_muse(root: Element, options: Options) -> Recording:
     strips = [
         wave
         for wave in root.iterfind("Waveform")
@@ -40,8 +55,9 @@ def read_muse(root: Element, scratch: Path, options: Options) -> Recording:
     strips.sort(key=lambda wave: -sum(len(data.text or "") for data in wave.iter("WaveFormData")))
     acquired = Element("TestDemographics")
     acquired.extend(part for part in root.iterfind("TestDemographics/*") if part.tag in _MUSE_START)
-    path = _saved(root.tag, [acquired, *strips[:1]], scratch)
-    leads, bad_checksums, start_time = _parse(GEMuseXMLParser(), path, "GE MUSE")
+    leads, bad_checksums, start_time = _parse_xml(
+        GEMuseXMLParser(), root.tag, [acquired, *strips[:1]], "GE MUSE"
+    )
     # When every checksum fails, the writer computed them another way.
     if 0 < len(bad_checksums) < len(leads):
         raise faults.corrupt("GE MUSE", "a lead does not match its checksum")
@@ -52,7 +68,7 @@ def read_muse(root: Element, scratch: Path, options: Options) -> Recording:
     return _recording(leads, notices, options, start_time)
 
 
-def read_sierra(root: Element, scratch: Path, options: Options) -> Recording:
+def read_sierra(root: Element, options: Options) -> Recording:
     found = root.find(".//parsedwaveforms")
     if found is None:
         raise faults.corrupt("Philips Sierra", "it holds no rhythm waveform")
@@ -63,7 +79,7 @@ def read_sierra(root: Element, scratch: Path, options: Options) -> Recording:
         with faults.library("Philips Sierra"):
             _check_expansion(base64.b64decode(strip.text or ""))
     needed = [*root.iterfind("documentinfo"), *root.iterfind("dataacquisition"), waveforms]
-    leads, _, start_time = _parse(SierraXMLParser(), _saved(root.tag, needed, scratch), "Philips Sierra")
+    leads, _, start_time = _parse_xml(SierraXMLParser(), root.tag, needed, "Philips Sierra")
     end = _calibration_start(leads)
     if end is None:
         return _recording(leads, [], options, start_time)
@@ -76,24 +92,23 @@ def read_scp(upload: Upload, options: Options) -> Recording:
         raise faults.too_large("The SCP-ECG file", _MAX_CODED_BYTES)
     if int.from_bytes(upload.head[2:6], "little") > upload.size:
         raise faults.cut_off("SCP-ECG")
-    leads, bad_checksums, start_time = _parse(SCPECGParser(), upload.path, "SCP-ECG")
+    leads, bad_checksums, start_time = _parse(_ScpParser(), upload.path, "SCP-ECG")
     # Section 6 holds differences, where one wrong bit spoils the rest. Anonymisers spoil only the others.
     if any(re.search(r"Section 6\b", message) for message in bad_checksums):
         raise faults.corrupt("SCP-ECG", "its samples do not match their checksum")
     return _recording(leads, [_CHECKSUM_NOTICE] if bad_checksums else [], options, start_time)
 
 
-def _saved(tag: str, parts: list[Element], scratch: Path) -> Path:
+def _parse_xml(parser: Parser, tag: str, parts: list[Element], format_name: str) -> _Parsed:
     """Save just these parts for the library, which then sees neither the patient nor a DOCTYPE."""
     root = Element(tag)
     root.extend(parts)
-    path = scratch / "waveforms.xml"
-    with faults.parsing("XML"):  # it may be nested too deeply to write
-        ElementTree(root).write(path, "utf-8")
-    return path
+    with scratch.folder() as folder, faults.parsing("XML"):  # it may be nested too deeply to write
+        ElementTree(root).write(folder / "waveforms.xml", "utf-8")
+        return _parse(parser, folder / "waveforms.xml", format_name)
 
 
-def _parse(parser: Parser, path: Path, format_name: str) -> tuple[_Leads, list[str], datetime | None]:
+def _parse(parser: Parser, path: Path, format_name: str) -> _Parsed:
     """Return the rhythm leads, what the library says of checksums that fail, and when the ECG was taken."""
     with faults.library(format_name) as caught:
         try:

@@ -11,11 +11,11 @@ import numpy as np
 
 from beatwise.arrays import Floats
 from beatwise.errors import InputError
-from beatwise.formats.readers import faults, labels, spill
+from beatwise.formats.readers import faults, labels, scratch
 from beatwise.formats.readers.options import Options
 from beatwise.leads import lead_name, words
 from beatwise.limits import MIN_FS_HZ
-from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording, ecg_unit
+from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording, Source, ecg_unit
 from beatwise.result import Notice
 
 _STORED_SAMPLE_BYTES = 2
@@ -58,7 +58,7 @@ class Selection:
         if len(self.indices) * sample_count * _STORED_SAMPLE_BYTES > limits.max_any_file_bytes:
             raise faults.too_large("At 16 bits each, the samples", limits.max_any_file_bytes)
         if limits.max_long_file_bytes and len(self.indices) * sample_count > _SPILLED_SAMPLES:
-            return spill.missing_samples(len(self.indices), sample_count)
+            return scratch.missing_samples(len(self.indices), sample_count)
         return np.full((len(self.indices), sample_count), np.nan, np.float32)
 
     def stack(self, leads: Sequence[Floats]) -> Floats:
@@ -102,6 +102,10 @@ class Selection:
             start_time=start_time,
             limits=self.options.limits,
         )
+
+
+def warned(source: Source, notice: Notice) -> Source:
+    return replace(source, warnings=(*source.warnings, notice))
 
 
 def check_gap_count(count: int | np.integer[Any]) -> None:

@@ -1,6 +1,6 @@
 """XML and JSON files: parsed safely, then handed to the reader for what they hold."""
 
-from pathlib import Path
+import re
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
@@ -16,9 +16,10 @@ from beatwise.runtime import json_text
 
 _MAX_NODES = 1_000_000
 _MAX_ARRAYS = 250_000
+_NOT_FINITE = re.compile(r"(?<=[\[,:\s])-?(?:(NaN)|Infinity)(?=\s*[,\]}])")
 
 
-def read_xml(upload: Upload, scratch: Path, options: Options) -> Recording:
+def read_xml(upload: Upload, options: Options) -> Recording:
     root = _tree(text.document(upload, options.limits))
     if root.tag == "AnnotatedECG":
         return aecg.read(root, options)
@@ -28,13 +29,16 @@ def read_xml(upload: Upload, scratch: Path, options: Options) -> Recording:
     if root.tag in ("RestingECG", "restingecgdata"):
         from beatwise.formats.readers import carts
 
-        return (carts.read_muse if root.tag == "RestingECG" else carts.read_sierra)(root, scratch, options)
+        return (carts.read_muse if root.tag == "RestingECG" else carts.read_sierra)(root, options)
     raise faults.unsupported("The XML is in no ECG format that is known here")
 
 
 def read_json(upload: Upload, options: Options) -> Source:
+    stored = text.document(upload, options.limits)
+    if "NaN" in stored or "Infinity" in stored:  # as Python writes them. The second is refused by name
+        stored = _NOT_FINITE.sub(lambda found: "null" if found[1] else "1e300", stored)
     try:
-        content = json_text.parse(text.document(upload, options.limits).encode(), _MAX_ARRAYS)
+        content = json_text.parse(stored.encode(), _MAX_ARRAYS)
     except InputError as error:
         if error.code == "too_complex":
             detail = "The JSON holds too many objects, arrays or values. Send one recording by itself."

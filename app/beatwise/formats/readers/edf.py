@@ -52,10 +52,13 @@ class _Header:
     record_s: float
 
 
-def matches(head: bytes) -> bool:
-    dated = re.fullmatch(rb"[ \dXx]{2}\D[ \dXx]{2}\D..[ \d]{2}\D.{5}\d+ *", head[168:192], re.DOTALL)
+def matches(upload: Upload) -> bool:
+    head = upload.head
+    dated = re.fullmatch(rb"[ \dXx]{2}\D[ \dXx]{2}\D..[ \d]{2}\D.{5}\d+[ \0]*", head[168:192], re.DOTALL)
+    if dated and head[:8].strip(b" \0") == b"0":  # some writers pad their fields with NUL
+        return True
     return head.startswith(b"\xffBIOSEMI") or (
-        head.startswith(b"0       ") and (bool(dated) or not re.search(rb"[\r\n]", head[:256]))
+        head[:8] == b"0       " and not re.search(rb"[\r\n]", head[:256])
     )
 
 

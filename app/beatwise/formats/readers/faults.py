@@ -31,6 +31,15 @@ def cut_off(format_name: str) -> InputError:
     return InputError("truncated_file", detail, "files")
 
 
+def several_recordings(cause: str) -> InputError:
+    return InputError("several_recordings", f"{cause}. Send one recording at a time.", "files")
+
+
+def no_space() -> InputError:
+    detail = "The temporary folder has no room to read this file. Make room there, and send it again."
+    return InputError("no_space", detail)
+
+
 def too_large(what: str, limit_bytes: int) -> InputError:
     detail = f"{what} would take more than {limit_bytes / 2**20:.4g} MiB. Send the recording in parts."
     return InputError("too_large", detail, "files")

@@ -20,10 +20,6 @@ _LEAD_FAULT = -32768
 _LEADS = dict(enumerate("X Y Z I II III aVR aVL aVF V1 V2 V3 V4 V5 V6 ES AS AI".split(), 2))  # noqa: SIM905
 
 
-def matches(head: bytes) -> bool:
-    return head.startswith(b"ISHNE1.0")
-
-
 def read(upload: Upload, options: Options) -> Recording:
     head = upload.head
     if len(head) < _HEADER_BYTES:

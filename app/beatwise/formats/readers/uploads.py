@@ -4,15 +4,15 @@ import gzip
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from io import BufferedIOBase
+from itertools import chain
 from pathlib import Path, PureWindowsPath
 from typing import IO
 
-from beatwise.errors import InputError
-from beatwise.formats.readers import faults
+from beatwise.formats.readers import faults, scratch
 from beatwise.runtime.cancellation import checkpoint
 
 MAX_FILES = 2000
@@ -49,10 +49,7 @@ class Upload:
         _check_entry_count(self.path)
         with suppress(*_ZIP_ERRORS, OSError), zipfile.ZipFile(self.path) as bundle:
             names = {name.casefold() for name in bundle.namelist()}
-            is_open_document = {
-                "mimetype",
-                "content.xml",
-            } <= names and b"opendocument.spreadsheet" in self.head
+            is_open_document = "content.xml" in names and b"opendocument.spreadsheet" in self.head
             return is_open_document or not names.isdisjoint(("xl/workbook.xml", "xl/workbook.bin"))
         return False
 
@@ -62,27 +59,30 @@ def base_name(name: str) -> str:
     return PureWindowsPath(name).name.casefold()
 
 
-def unpacked(uploads: Sequence[Upload], scratch: Path, limit_bytes: int) -> list[Upload]:
-    """Replace each archive by its files, written to `scratch`. Together they may not pass the limit."""
+@contextmanager
+def unpacked(uploads: Sequence[Upload], limit_bytes: int) -> Iterator[list[Upload]]:
+    """Replace each archive by its files. Together they may not pass the limit."""
     files = [upload for upload in uploads if not upload.is_archive]
     room = limit_bytes - sum(upload.size for upload in files)
     if room < 0:
         raise faults.too_large("The files", limit_bytes)
-    try:
-        for archive in (upload for upload in uploads if upload.is_archive):
-            for name, stream in _members(archive):
-                member = Upload(scratch / f"member{len(files)}", name)
-                with member.path.open("wb") as target:
+    if len(files) == len(uploads):
+        yield files
+        return
+    with scratch.folder() as folder:
+        try:
+            for name, stream in chain.from_iterable(_members(each) for each in uploads if each.is_archive):
+                files.append(Upload(folder / f"member{len(files)}", name))
+                with files[-1].path.open("wb") as target:
                     # Counted as it comes, since an archive can lie about its sizes.
                     while block := _next_block(stream):
                         room -= len(block)
                         if room < 0:
                             raise faults.too_large("Unpacked, the files", limit_bytes)
                         target.write(block)
-                files.append(member)
-    except _ZIP_ERRORS:
-        raise faults.corrupt("zip") from None
-    return files
+        except _ZIP_ERRORS:
+            raise faults.corrupt("zip") from None
+        yield files
 
 
 def _next_block(stream: IO[bytes] | BufferedIOBase) -> bytes:
@@ -119,5 +119,4 @@ def _check_entry_count(path: Path) -> None:
     with path.open("rb") as file:
         count = sum(block.count(b"PK\x01\x02") for block in iter(partial(file.read, _BLOCK_BYTES), b""))
     if count > MAX_FILES:
-        detail = f"The zip holds more than {MAX_FILES} files. Send one recording at a time."
-        raise InputError("too_large", detail, "files")
+        raise faults.too_many("files packed in it", MAX_FILES)

@@ -19,7 +19,7 @@ import wfdb
 
 from beatwise.arrays import Floats
 from beatwise.errors import InputError
-from beatwise.formats.readers import faults, labels
+from beatwise.formats.readers import faults, labels, scratch
 from beatwise.formats.readers.channels import Channel, select
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload, base_name
@@ -60,15 +60,17 @@ class _Segment:
         return channels
 
 
-def read(
-    headers: dict[Upload, Header], uploads: Sequence[Upload], scratch: Path, options: Options
-) -> Recording:
+def read(headers: dict[Upload, Header], uploads: Sequence[Upload], options: Options) -> Recording:
     masters = [header for header in headers.values() if header.is_segmented] or list(headers.values())
     if len(masters) > 1:
-        detail = "The files hold more than one WFDB record. Send one recording at a time."
-        raise InputError("several_recordings", detail, "files")
-    with faults.parsing("WFDB"):
-        pieces = _pieces(masters[0], headers, uploads, scratch, options)
+        raise faults.several_recordings("The files hold more than one WFDB record")
+    with scratch.folder() as folder:
+        with faults.parsing("WFDB"):
+            pieces = _pieces(masters[0], headers, uploads, folder, options)
+        return _joined(pieces, masters[0], options)
+
+
+def _joined(pieces: Sequence[tuple[int, _Segment | None]], master: Header, options: Options) -> Recording:
     segments = [segment for _, segment in pieces if segment]
     channels: dict[_Key, Channel] = {}
     for segment in segments:  # a later one may bring a lead that the first lacks
@@ -90,16 +92,16 @@ def read(
         elif frames:
             gaps_s.append((start / chosen.fs, stop / chosen.fs))
         start = stop
-    return chosen.recording(signal, list(dict.fromkeys(notices)), gaps_s, masters[0].start_time)
+    return chosen.recording(signal, list(dict.fromkeys(notices)), gaps_s, master.start_time)
 
 
 def _pieces(
-    master: Header, headers: dict[Upload, Header], uploads: Sequence[Upload], scratch: Path, options: Options
+    master: Header, headers: dict[Upload, Header], uploads: Sequence[Upload], folder: Path, options: Options
 ) -> list[tuple[int, _Segment | None]]:
     """Return the length in frames of each part of the record, and its segment unless it is a gap."""
     signal_files = [upload for upload in uploads if upload not in headers]
     if not master.is_segmented:
-        whole = _segment(master, signal_files, scratch, options)
+        whole = _segment(master, signal_files, folder, options)
         return [(whole.frames, whole)]
     by_name = {base_name(upload.name): header for upload, header in headers.items()}
     segments: dict[str, _Segment | None] = {NO_FILE: None}
@@ -109,7 +111,7 @@ def _pieces(
             header = by_name.get(f"{name}.hea".casefold())
             if header is None or header.is_segmented:
                 raise _missing_file()
-            segments[name] = _segment(header, signal_files, scratch, options)
+            segments[name] = _segment(header, signal_files, folder, options)
         frames, segment = int(length), segments[name]
         lines += 1 + (len(segment.channels) if segment else 0)
         if lines > _MAX_LINES:
@@ -122,15 +124,12 @@ def _pieces(
     return pieces
 
 
-def _segment(header: Header, files: Sequence[Upload], scratch: Path, options: Options) -> _Segment:
+def _segment(header: Header, files: Sequence[Upload], folder: Path, options: Options) -> _Segment:
     if len(header.entries) > _MAX_SIGNALS:
         raise faults.too_many("signals", _MAX_SIGNALS)
     by_name = {base_name(upload.name): upload for upload in files}
     names, sizes, renamed = {NO_FILE: NO_FILE}, {}, False
     for name in header.file_names:
-        if base_name(name) != name.casefold():
-            detail = "The WFDB header names a signal file in another folder. Give only the file's name."
-            raise InputError("unsafe_file", detail, "files")
         upload = by_name.get(name.casefold())
         if upload is None:
             if not len(files) == len(header.file_names) == 1:
@@ -138,9 +137,9 @@ def _segment(header: Header, files: Sequence[Upload], scratch: Path, options: Op
             upload, renamed = files[0], True
         names[name] = f"signal{files.index(upload)}.dat"
         sizes[names[name]] = upload.size
-        _make_available(upload.path, scratch / names[name])
+        _make_available(upload.path, folder / names[name])
     signal_lines = [f"{names[name]} {_plain(rest)}" for name, rest in header.entries]
-    with NamedTemporaryFile(prefix="record", suffix=".hea", dir=scratch, delete=False) as file:
+    with NamedTemporaryFile(prefix="record", suffix=".hea", dir=folder, delete=False) as file:
         path = Path(file.name)
 
     def save(*record_fields: object) -> None:

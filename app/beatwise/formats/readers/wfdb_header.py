@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import PureWindowsPath
 
 from beatwise.formats.readers import dates, faults, text
 from beatwise.formats.readers.uploads import Upload
 
 NO_FILE = "~"
 _MAX_BYTES = 2**20
-_RECORD_LINE = re.compile(r"[^\s,;/]+(/\d+)?\s+\d+(\s+\+?[\d.].*)?")
+_RECORD_LINE = re.compile(r"(?!\d+/\d+/)[^\s,;]+\s+\d+(\s+\+?[\d.].*)?")
 _SIGNAL_LINE = re.compile(r"\S+\s+(0|8|16|24|32|61|80|160|212|310|311|508|516|524)([x:+]\d+)*(\s.*)?")
 
 
@@ -20,7 +21,9 @@ class Header:
 
     @property
     def is_segmented(self) -> bool:
-        return "/" in self.record[0]
+        """The name then ends in /count, as a plain record's does if it is a number and has a folder."""
+        name, *rest = self.entries[0]
+        return bool(re.search(r"/\d+$", self.record[0])) and "." not in name and "".join(rest).isdigit()
 
     @property
     def fs(self) -> float | None:
@@ -52,9 +55,11 @@ def parse(upload: Upload) -> Header | None:
     lines = [line for line in map(str.strip, content.splitlines()) if line and not line.startswith("#")]
     if len(lines) < 2 or not _RECORD_LINE.fullmatch(lines[0]):
         return None
-    header = Header(lines[0].split(), [line.split(maxsplit=1) for line in lines[1:]])
+    # A header may name the folder that it was written in. Only an upload of that file's name is ever read.
+    entries = (line.split(maxsplit=1) for line in lines[1:])
+    header = Header(lines[0].split(), [[PureWindowsPath(name).name, *rest] for name, *rest in entries])
     if header.is_segmented:
-        stated = header.record[0].partition("/")[2]
+        stated = header.record[0].rpartition("/")[2]
     elif _SIGNAL_LINE.fullmatch(lines[1]) and re.search(r"[A-Za-z~]", header.entries[0][0]):
         stated = header.record[1]
     else:

@@ -6,8 +6,8 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from beatwise.formats.readers import converters, faults, labels, tables
-from beatwise.formats.readers.channels import requested
+from beatwise.formats.readers import converters, faults, labels, scratch, tables
+from beatwise.formats.readers.channels import requested, warned
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import names
 from beatwise.formats.readers.uploads import Upload
@@ -41,10 +41,16 @@ class _Sheet:
         return self.row_count >= MIN_SAMPLES
 
 
-def read(upload: Upload, scratch: Path, options: Options) -> Source:
-    folder = scratch / "sheets"
-    described = converters.convert("from_workbook", "workbook", upload, folder, options.limits)
-    sheets = [_Sheet(index + 1, folder / f"{index}.txt", **sheet) for index, sheet in enumerate(described)]
+def read(upload: Upload, options: Options) -> Source:
+    with scratch.folder() as folder:
+        found = converters.convert("from_workbook", "workbook", upload, folder, options.limits)
+        sheets = [_Sheet(n + 1, folder / f"{n}.txt", **sheet) for n, sheet in enumerate(found["sheets"])]
+        source = _read_best(sheets, options)
+    message = f"{found['stray_count']} stray cell(s), far from the table, were left out."
+    return warned(source, Notice("rows_skipped", message)) if found["stray_count"] else source
+
+
+def _read_best(sheets: list[_Sheet], options: Options) -> Source:
     if not any(sheet.row_count for sheet in sheets):
         raise faults.unsupported("The workbook holds no column of numbers")
     asked = [s for s in sheets if len(options.leads) == 1 and _is_titled(s, options.leads[0])]
@@ -60,7 +66,7 @@ def read(upload: Upload, scratch: Path, options: Options) -> Source:
         f"Of {len(sheets)} sheets, only number {chosen.number} was read. Another may hold an ECG too: "
         "give its title in leads."
     )
-    return replace(source, warnings=(*source.warnings, Notice("leads_left_out", message)))
+    return warned(source, Notice("leads_left_out", message))
 
 
 def _is_titled(sheet: _Sheet, lead: str) -> bool:

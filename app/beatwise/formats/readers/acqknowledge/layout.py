@@ -17,6 +17,7 @@ import numpy as np
 
 from beatwise.formats.readers import dates, faults, timeline
 from beatwise.formats.readers.channels import Channel
+from beatwise.formats.readers.uploads import Upload
 
 # The revision of the format that came with each version of the program.
 _V2, _V3_5, _V3_7, _V3_8, _V4, _V4_2, _V4_2_LATE, _V4_3, _V4_4 = 30, 36, 38, 41, 61, 108, 121, 124, 128
@@ -90,8 +91,8 @@ class _Cursor:
         return stored.partition(b"\0")[0].decode("utf-8" if self.revision >= _V4 else "latin-1", "replace")
 
 
-def matches(head: bytes) -> bool:
-    return _byte_order(head) is not None
+def matches(upload: Upload) -> bool:
+    return _byte_order(upload.head) is not None
 
 
 def _byte_order(head: bytes) -> str | None:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from beatwise.errors import InputError
-from beatwise.formats.readers import converters, faults
+from beatwise.formats.readers import converters, faults, scratch
 from beatwise.formats.readers.arrays import labchart, npy, series
+from beatwise.formats.readers.channels import warned
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import MAX_FILES, Upload
 from beatwise.recording import Source
@@ -19,17 +19,21 @@ _MATLAB_4 = re.compile(
 )
 
 
-def is_numpy(head: bytes) -> bool:
-    return head.startswith(npy.MAGIC)
+def is_numpy(upload: Upload) -> bool:
+    return upload.head.startswith(npy.MAGIC)
 
 
-def is_matlab(head: bytes) -> bool:
+def is_matlab(upload: Upload) -> bool:
+    head = upload.head
     is_hdf5 = head.startswith(b"MATLAB") and head[512:516] == b"\x89HDF"  # version 7.3
     return is_hdf5 or head[124:128] in (b"\0\1IM", b"\1\0MI") or bool(_MATLAB_4.match(head))
 
 
-def read_numpy(members: Sequence[Upload], options: Options) -> Source:
-    """Read one .npy file, or the members of a .npz. Only theirs are names of arrays."""
+def read_npy(upload: Upload, options: Options) -> Source:
+    return read_npz([replace(upload, name="")], options)  # a file's name is not its array's
+
+
+def read_npz(members: Sequence[Upload], options: Options) -> Source:
     arrays: list[npy.Array] = []
     for member in members:
         arrays += npy.arrays_in(member.path, member.name.removesuffix(".npy"))
@@ -41,17 +45,12 @@ def read_numpy(members: Sequence[Upload], options: Options) -> Source:
     if not any(array.dtype.kind in "fiu" and array.size > 1 for array in plain):
         detail = "The NumPy file holds pickled objects, which could run code. Save plain arrays of numbers."
         raise InputError("unsafe_file", detail, "files")
-    source = series.read(plain, options)
-    message = (
-        "The file also holds pickled objects. They could run code, and were left out, with any ECG in them."
-    )
-    return replace(source, warnings=(*source.warnings, Notice("leads_left_out", message)))
+    message = "The file's pickled objects could run code, and were left out, with any ECG in them."
+    return warned(series.read(plain, options), Notice("leads_left_out", message))
 
 
-def read_matlab(upload: Upload, scratch: Path, options: Options) -> Source:
-    folder = scratch / "variables"
-    names = converters.convert("from_matlab", "MATLAB", upload, folder, options.limits)
-    arrays = [
-        array for index, name in enumerate(names) for array in npy.arrays_in(folder / f"{index}.npy", name)
-    ]
-    return labchart.read(arrays, options) if labchart.matches(arrays) else series.read(arrays, options)
+def read_matlab(upload: Upload, options: Options) -> Source:
+    with scratch.folder() as folder:
+        names = converters.convert("from_matlab", "MATLAB", upload, folder, options.limits)
+        arrays = [each for n, name in enumerate(names) for each in npy.arrays_in(folder / f"{n}.npy", name)]
+        return labchart.read(arrays, options) if labchart.matches(arrays) else series.read(arrays, options)

@@ -1,10 +1,11 @@
 """What the small variables beside an array say of it: its rate, its units, its leads' names and its start."""
 
 import re
+import sys
 from collections.abc import Sequence
 from datetime import datetime
 
-from beatwise.formats.readers import dates, labels
+from beatwise.formats.readers import dates, faults, labels
 from beatwise.formats.readers.arrays.npy import Array
 from beatwise.formats.readers.tables import names
 from beatwise.leads import words
@@ -63,7 +64,12 @@ class Notes:
         return dates.written(" ".join(self._words(_START, of)))
 
     def texts(self, array: Array) -> list[str]:
-        values = array.whole().ravel().tolist() if array in self._texts else []
+        if array not in self._texts:
+            return []
+        stored = array.whole().ravel()
+        if stored.dtype.kind == "U" and stored.view(f"{stored.dtype.byteorder}u4").max() > sys.maxunicode:
+            raise faults.corrupt("array", "one of its texts is not Unicode")
+        values = stored.tolist()
         return [(text.decode("latin-1") if isinstance(text, bytes) else text)[:80].strip() for text in values]
 
     def _words(self, pattern: str, of: Array) -> list[str]:

@@ -19,11 +19,12 @@ from beatwise.formats.readers import faults
 from beatwise.formats.readers.converters import confined
 from beatwise.formats.readers.uploads import Upload
 from beatwise.limits import Limits
-from beatwise.runtime.cancellation import checkpoint
+from beatwise.runtime.cancellation import charge
 
-_BASE_MEMORY_BYTES = 384 * 2**20  # for Python and the library
-_BASE_CPU_S = 3
-_BYTES_PER_CPU_S = 2**22
+# A process gets enough to load Python and the library, and more in proportion to its file.
+_BASE_MEMORY_BYTES, _MEMORY_PER_BYTE = 320 * 2**20, 100
+_BASE_CPU_S, _BYTES_PER_CPU_S = 8, 100_000
+_START_S = 1.0
 _WAIT_PER_CPU_S = 20  # a busy machine gives the process only a share of a core
 _POLL_S = 0.02
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"}  # no file may name a plug-in
@@ -35,12 +36,12 @@ _OVER_LIMIT = {
 
 
 def convert(script: str, format_name: str, upload: Upload, folder: Path, limits: Limits) -> Any:
-    """Have `script` write a file's contents to a new folder, and return its description of them."""
-    folder.mkdir()
-    memory_bytes = _BASE_MEMORY_BYTES + 2 * limits.max_file_bytes
-    cpu_s = _BASE_CPU_S + limits.max_any_file_bytes // _BYTES_PER_CPU_S
+    """Have `script` write a file's contents to `folder`, and return its description of them."""
+    memory_bytes = _BASE_MEMORY_BYTES + min(_MEMORY_PER_BYTE * upload.size, 2 * limits.max_file_bytes)
+    cpu_s = _BASE_CPU_S + min(upload.size // _BYTES_PER_CPU_S, limits.max_any_file_bytes // 2**22)
     script_path = Path(__file__).with_name(f"{script}.py")
-    arguments = (confined.__file__, script_path, upload.path, folder, memory_bytes, cpu_s)
+    arguments = (confined.__file__, script_path, upload.path, folder, memory_bytes, cpu_s, os.getpid())
+    charge(_START_S)
     deadline = time.monotonic() + _WAIT_PER_CPU_S * cpu_s
     with subprocess.Popen(
         [sys.executable, "-P", *map(str, arguments)],
@@ -51,25 +52,21 @@ def convert(script: str, format_name: str, upload: Upload, folder: Path, limits:
     ) as process:
         try:
             while process.returncode is None:
-                checkpoint()
+                charge(_POLL_S)
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(_POLL_S)
                 if sum(path.stat().st_size for path in folder.iterdir()) > limits.max_any_file_bytes:
                     raise faults.too_large(f"Unpacked, the {format_name} file", limits.max_any_file_bytes)
                 if process.returncode in _OVER_LIMIT or time.monotonic() > deadline:
-                    raise _too_costly(format_name)
+                    detail = (
+                        f"The {format_name} file has too many parts, or would take too much memory or time "
+                        "to read. Save the recording by itself, in a new file."
+                    )
+                    raise InputError("too_large", detail, "files")
         finally:
             process.kill()
     if process.returncode == 1:
         raise RuntimeError(f"The library for {format_name} files could not be loaded.")
     if process.returncode:
-        raise faults.corrupt(format_name)
+        raise faults.no_space() if process.returncode == confined.NO_SPACE else faults.corrupt(format_name)
     return json.loads((folder / confined.DESCRIPTION).read_bytes())
-
-
-def _too_costly(format_name: str) -> InputError:
-    detail = (
-        f"The {format_name} file has too many parts, or would take too much memory or time to read. "
-        "Save the recording by itself, in a new file."
-    )
-    return InputError("too_large", detail, "files")

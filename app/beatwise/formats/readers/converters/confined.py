@@ -1,16 +1,25 @@
 """The start of a converter's process: limits what it may use, then calls its script's `convert`."""
 
+import ctypes
+import errno
 import json
+import os
 import runpy
+import signal
 import sys
 from contextlib import suppress
 from pathlib import Path
 
-CORRUPT, TOO_LARGE = 3, 4  # exit statuses
+CORRUPT, TOO_LARGE, NO_SPACE = 3, 4, 5  # exit statuses
 DESCRIPTION = "description.json"
+_PR_SET_PDEATHSIG = 1
 
 
-def main(script: str, source: str, folder: str, memory_bytes: str, cpu_s: str) -> int:
+def main(script: str, source: str, folder: str, memory_bytes: str, cpu_s: str, parent_id: str) -> int:
+    if sys.platform == "linux":  # elsewhere, it outlives a killed parent until its work or its time ends
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        if os.getppid() != int(parent_id):
+            return 0
     convert = runpy.run_path(script)["convert"]
     if sys.platform != "win32":
         import resource
@@ -26,8 +35,8 @@ def main(script: str, source: str, folder: str, memory_bytes: str, cpu_s: str) -
         raise
     except MemoryError:
         return TOO_LARGE
-    except BaseException:  # a panic in Rust is no Exception
-        return CORRUPT
+    except BaseException as error:  # a panic in Rust is no Exception
+        return NO_SPACE if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) else CORRUPT
     return 0
 
 

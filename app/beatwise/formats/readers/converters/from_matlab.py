@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def convert(source: Path, folder: Path) -> list[str]:
         if file.read(516)[512:] == b"\x89HDF":
             import h5py
 
-            return _saved(_in_hdf5(h5py.File(source, "r", locking=False), ()), folder)
+            return _saved(_in_hdf5(h5py.File(source, "r", locking=False), (), set()), folder)
         from scipy.io import loadmat
 
         file.seek(0)
@@ -33,24 +34,24 @@ def _saved(found: _Found, folder: Path) -> list[str]:
     for name, array in found:
         if len(names) == _MAX_ARRAYS:
             raise MemoryError
-        path = folder / f"{len(names)}.npy"
-        if isinstance(array, np.ndarray):
-            np.save(path, array, allow_pickle=False)
-        else:
-            _copy(array, path)
+        with (folder / f"{len(names)}.npy").open("wb") as file:
+            if isinstance(array, np.ndarray):
+                # Given the file itself, NumPy would report a full disk without its errno.
+                np.save(SimpleNamespace(write=file.write), array, allow_pickle=False)
+            else:
+                _copy(array, file)
         names.append(name[-200:])
     return names
 
 
-def _copy(dataset: Any, path: Path) -> None:
-    """Save a dataset in blocks, turned back: MATLAB stores columns where HDF5 has rows."""
+def _copy(dataset: Any, file: BinaryIO) -> None:
+    """Save a dataset in blocks, transposed: MATLAB stores columns where HDF5 has rows."""
     (row_count, length), rows = dataset.shape, max(1, _BLOCK_VALUES // dataset.shape[1])
-    with path.open("wb") as file:
-        header = {"descr": dataset.dtype.str, "fortran_order": True, "shape": (length, row_count)}
-        np.lib.format.write_array_header_1_0(file, header)
-        for row in range(0, row_count, rows):
-            for first in range(0, length, _BLOCK_VALUES):
-                file.write(dataset[row : row + rows, first : first + _BLOCK_VALUES].tobytes())
+    header = {"descr": dataset.dtype.str, "fortran_order": True, "shape": (length, row_count)}
+    np.lib.format.write_array_header_1_0(file, header)
+    for row in range(0, row_count, rows):
+        for first in range(0, length, _BLOCK_VALUES):
+            file.write(dataset[row : row + rows, first : first + _BLOCK_VALUES].tobytes())
 
 
 def _within(value: Any, path: tuple[str, ...]) -> _Found:
@@ -76,27 +77,38 @@ def _cells(found: list[tuple[str, Any]], path: tuple[str, ...], count: int) -> _
         yield from found
 
 
-def _in_hdf5(node: Any, path: tuple[str, ...]) -> _Found:
+def _is_text(node: Any) -> bool:
+    return node.attrs.get("MATLAB_class") in (b"char", "char")
+
+
+def _in_hdf5(node: Any, path: tuple[str, ...], seen: set[object]) -> _Found:
     """Follow no link and read no dataset that leads out of the file."""
     import h5py
 
     if len(path) > _MAX_DEPTH or {"MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"} & {*node.attrs}:
         return
+    if node.id in seen:
+        raise ValueError("MATLAB stores each value once, so no cell or struct holds itself or shares one")
+    seen.add(node.id)
     if isinstance(node, h5py.Group):
         for name in node:
             if not name.startswith("#") and isinstance(node.get(name, getlink=True), h5py.HardLink):
-                yield from _in_hdf5(node[name], (*path, name))
+                yield from _in_hdf5(node[name], (*path, name), seen)
     elif node.external or node.is_virtual or not node.size:
         return
     elif h5py.check_ref_dtype(node.dtype):
+        if node.size > _MAX_ARRAYS:
+            if not _is_text(node.file[node[(0,) * node.ndim]]):  # such as a time for each sample
+                raise MemoryError
+            return
         items = enumerate((node.file[reference] for reference in node[()].T.flat), 1)
         if "MATLAB_class" in node.attrs:
-            found = [pair for number, item in items for pair in _in_hdf5(item, (*path, str(number)))]
+            found = [pair for number, item in items for pair in _in_hdf5(item, (*path, str(number)), seen)]
             yield from _cells(found, path, node.size)
         else:  # one field of an array of structs
             for number, item in items:
-                yield from _in_hdf5(item, (*path[:-1], str(number), path[-1]))
-    elif node.attrs.get("MATLAB_class") in (b"char", "char"):
+                yield from _in_hdf5(item, (*path[:-1], str(number), path[-1]), seen)
+    elif _is_text(node):
         if node.size <= _MAX_TEXT_CHARS:
             yield ".".join(path), np.array(["".join(map(chr, row)) for row in np.atleast_2d(node[()].T)])
     elif node.dtype.kind in "fiu":

@@ -1,7 +1,6 @@
 """A table's column as RR intervals."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -14,7 +13,7 @@ from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import clock, names, shape
 from beatwise.formats.readers.tables.column import Column
 from beatwise.limits import GAP_S
-from beatwise.recording import RRSeries
+from beatwise.recording import RRSeries, check_intervals, filler_notice, find_fillers
 from beatwise.result import Notice
 
 _CLOCK_SLACK_S = 1.5  # a strap sends its intervals about once a second
@@ -38,6 +37,9 @@ def read(
     if 0 < (empty := np.count_nonzero(~present[1:])) < len(present) / 2:
         message = f"{empty} row(s) have no interval, and were left out. Later beats may be timed too early."
         notices.append(Notice("rows_skipped", message))
+    if (is_filler := find_fillers(column.values)).any():
+        present &= ~is_filler
+        notices.append(filler_notice(is_filler))
     intervals, unit = column.values[present], _unit(column, options)
     if unit == "samples":
         intervals, unit = intervals / options.rate_hz(None), "s"
@@ -138,5 +140,5 @@ def _timed(series: RRSeries, timer: Column, times: Floats, annotated: bool, opti
     if annotated and opens and times[0] == 0:  # as ann2rr prints them
         message = "The first row runs from the start of the record, not from a beat, and was left out."
         rr_ms, gaps, notices = rr_ms[1:], gaps - 1, [*notices, Notice("rows_skipped", message)]
-    timed = RRSeries.from_intervals(rr_ms, "ms", warnings=notices, limits=options.limits)
-    return replace(timed, gap_indices=tuple(gaps.tolist()))
+    check_intervals(rr_ms, options.limits)
+    return RRSeries(rr_ms, tuple(notices), gap_indices=tuple(gaps.tolist()))

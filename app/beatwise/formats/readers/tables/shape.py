@@ -8,6 +8,7 @@ import numpy as np
 
 from beatwise.arrays import Floats
 from beatwise.limits import MIN_SAMPLES
+from beatwise.recording import find_fillers
 
 _MAX_VALUES = 30_000
 _MIN_VALUES_FOR_PACE = 600
@@ -16,7 +17,7 @@ _WINDOWS = (64, 128, 256, 512, 1024, 2048)  # one of them holds a beat or two, w
 
 def rr_unit(values: Floats) -> str | None:
     """Return 's' or 'ms' if most values could be a heart's intervals in that unit."""
-    known = values[np.isfinite(values)]
+    known = _known(values)
     for unit, seconds in (("s", known), ("ms", known / 1000)):
         if known.size and np.mean((seconds > 0.2) & (seconds < 3)) > 0.7 and np.mean(known < 0) < 0.01:
             return unit
@@ -28,7 +29,7 @@ def moves_like_ecg(values: Floats) -> bool:
 
     Intervals have neither: an early beat is undone by the very next interval, and comes when it will.
     """
-    known = values[np.isfinite(values)][:_MAX_VALUES]
+    known = _known(values)[:_MAX_VALUES]
     if len(known) < MIN_SAMPLES:
         return False
     slopes = {width: _slopes(known, width) for width in (1, 4, 12)}
@@ -41,6 +42,10 @@ def moves_like_ecg(values: Floats) -> bool:
     return len(known) >= _MIN_VALUES_FOR_PACE and any(
         _kurtosis(slope) > 3 and _recurrence(slope, width) > 0.45 for width, slope in slopes.items()
     )
+
+
+def _known(values: Floats) -> Floats:
+    return values[np.isfinite(values) & ~find_fillers(values)]
 
 
 def _slopes(values: Floats, width: int) -> Floats:
