@@ -101,7 +101,7 @@ def test_a_published_method_is_scored_in_parts_that_it_can_take_and_on_its_windo
 ):
     trainer.evaluate = lambda data, store: {"AF": {"Se": 80.0, "+P": float("nan"), "count": 5}}
     monkeypatch.setattr(analysis, "_published_method", lambda source, default, model: default)
-    export(Path("own"), entry("my-model", max_duration_s=60), {"main": scaling(2)})
+    export(Path("own"), entry("my-model", "rvm", max_duration_s=60), {"main": scaling(2)})
     result = train("evaluate", "--model", "my-model", "--models", "own", "--record")
     assert result.exit_code == 0, result.output
     figures = read_manifest(Path("own"))["my-model"].figures

@@ -1,8 +1,6 @@
 """The `beatwise-train` command. Each subcommand imports what it needs, so that --help is quick."""
 
-import inspect
 import logging
-import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +11,7 @@ from beatwise.store import DEFAULT_MODEL, ModelStore
 from beatwise_training import trainers
 from beatwise_training.benchmark.command import benchmark
 from beatwise_training.commands import Data, check_known, data_folder, plain_errors
+from beatwise_training.evaluation.command import evaluate
 
 PHYSIONET = "https://physionet.org/files"
 VITALDB_FILES = (
@@ -109,52 +108,7 @@ def reproduce(model: ModelName, data: Data = None, seed: Seed = 0) -> None:
         typer.echo(trainers.find(model, "reproduce")(data_folder(data), seed))
 
 
-@app.command()
-def evaluate(
-    suites: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[SUITE]...", help="All that suit the model, if none is named."),
-    ] = None,
-    model: Annotated[str, typer.Option(help="The model to score.")] = DEFAULT_MODEL,
-    models: Annotated[
-        Path | None, typer.Option(help="Its folder.", show_default="the installed models")
-    ] = None,
-    data: Data = None,
-    out: Annotated[Path, typer.Option(help="Reports go in a folder for the model, in here.")] = Path(
-        "reports"
-    ),
-    record: Annotated[bool, typer.Option("--record", help="Store the figures in the manifest.")] = False,
-    fold: Annotated[
-        int | None,
-        typer.Option(min=0, max=2, help="Score this third of the training patients, not the test records."),
-    ] = None,
-) -> None:
-    """Score a model's ONNX files on the test records, end to end, under ANSI/AAMI EC57."""
-    with plain_errors():
-        from beatwise.manifest import read_manifest
-        from beatwise_training.evaluation.examiner import Examiner
-        from beatwise_training.evaluation.report import write_report
-        from beatwise_training.evaluation.suites import SUITES, usual_suites
-        from beatwise_training.export import record_figures
-
-        check_known(suites or [], SUITES, "SUITE")
-        store = ModelStore(models)
-        version = store.get(model).entry.version
-        if record and model not in read_manifest(store.folder):
-            raise typer.BadParameter(f"{store.folder} has no {model} of its own.", param_hint="--record")
-        if record and fold is not None:
-            raise typer.BadParameter("only figures on the test records are stored.", param_hint="--record")
-        examiner = Examiner(data_folder(data), store, model, fold)
-        for name in suites or usual_suites(model):
-            report = SUITES[name](examiner)
-            preamble = f"Model {model}, version {version}.\n\n{inspect.getdoc(SUITES[name])}"
-            page = write_report(report, out / model, name, preamble)
-            figures = {key: round(value, 2) for key, value in report.figures.items() if math.isfinite(value)}
-            for figure, value in figures.items():
-                typer.echo(f"{name:17}{figure:46}{value:8.2f}")
-            typer.echo(f"Wrote {page}\n")
-            if record:
-                record_figures(store.folder, model, {name: figures})
+app.command()(evaluate)
 
 
 @app.command()

@@ -9,7 +9,8 @@ from beatwise.result import Episode
 from beatwise_training.data.datasets import Record
 from beatwise_training.evaluation.alarm_suite import alarms
 from beatwise_training.evaluation.ec57 import LabelledBeats
-from beatwise_training.evaluation.examiner import Answer, Examiner
+from beatwise_training.evaluation.evaluator import Evaluator
+from beatwise_training.evaluation.prediction import Prediction
 from beatwise_training.evaluation.resting_suites import resting
 
 
@@ -20,7 +21,7 @@ class Blank(Record):
 
 @dataclass
 class Scripted:
-    """An examiner whose records have these labels, and get these answers."""
+    """An evaluator whose records have these labels, and get these predictions."""
 
     cases: list
 
@@ -39,7 +40,7 @@ def answer(label, start_s=0.0, end_s=10.0, confidence=0.9, rr_ms=800.0):
     time_s = np.arange(0, 60, rr_ms / 1000)
     beats = LabelledBeats(time_s, np.full(len(time_s), "NORMAL"))
     episodes = [Episode(label, start_s, end_s, confidence)]
-    return Answer(beats, np.ones(len(time_s)), np.full(len(time_s), rr_ms), episodes, [], [], (0, 60))
+    return Prediction(beats, np.ones(len(time_s)), np.full(len(time_s), rr_ms), episodes, [], [], (0, 60))
 
 
 def test_a_dismissed_true_alarm_costs_five_false_ones():
@@ -71,7 +72,7 @@ def test_each_rhythm_counts_alike_in_what_is_falsely_called_sinus():
 
 def test_the_folds_share_out_the_training_patients_and_hold_no_test_record():
     test, *folds = (
-        {record.patient for record in Examiner(Path(), None, "context", fold).records("ptb-xl")}
+        {record.patient for record in Evaluator(Path(), None, "context", fold).records("ptb-xl")}
         for fold in (None, 0, 1, 2)
     )
     assert min(map(len, folds)) > 1000

@@ -12,14 +12,13 @@ from beatwise_training.evaluation.ec57 import (
     BeatPairs,
     Counts,
     LabelledBeats,
-    episodes_overlapped,
     match_beats,
 )
 from beatwise_training.evaluation.wave_suite import nearest_errors
 
 
 def pairs_of(*rows):
-    return BeatPairs(*(np.array(column) for column in zip(*rows, strict=True)))
+    return BeatPairs(*(np.array(column) for column in zip(*rows, strict=True)), np.arange(len(rows)))
 
 
 @pytest.mark.parametrize(
@@ -81,11 +80,6 @@ def test_figures_of_counts():
     assert (counts.sensitivity, counts.predictivity, counts.specificity) == (75, 60, 60)
     assert counts.f1 == pytest.approx(2 / (1 / 75 + 1 / 60))
     assert math.isnan(Counts().sensitivity)
-
-
-def test_any_overlap_finds_an_episode():
-    truth, call = (np.array([cell == "#" for cell in row]) for row in ("##..###..#", ".#..#.#.#."))
-    assert (episodes_overlapped(truth, call), episodes_overlapped(call, truth)) == ((2, 3), (3, 4))
 
 
 def test_calibration_and_thresholds():

@@ -14,7 +14,7 @@ from beatwise_training.cli import app
 from beatwise_training.data import datasets
 from beatwise_training.evaluation import review_suite
 from beatwise_training.evaluation.ec57 import LabelledBeats
-from beatwise_training.evaluation.examiner import Examiner
+from beatwise_training.evaluation.evaluator import Evaluator
 from tiny_databases import write_record
 
 FS = 100
@@ -56,7 +56,7 @@ def test_the_suite_scores_before_and_after_twenty_answers_of_which_one_may_be_wr
             sent.append(list(corrections)) or analysis.revise(state, corrections, **options)
         ),
     )
-    figures = review_suite.review(Examiner(Path("data"), ModelStore(), "context")).figures
+    figures = review_suite.review(Evaluator(Path("data"), ModelStore(), "context")).figures
 
     assert (figures["mitdb before V Se"], figures["mitdb V Se"], figures["mitdb V +P"]) == (0, 100, 100)
     assert figures["mitdb before calibration error (all calls)"] == pytest.approx(80 - 70)

@@ -1,38 +1,39 @@
-"""Scores whether an analysis bears out a bedside monitor's alarm. The docstring is printed as the method."""
+"""Scores whether an analysis confirms a bedside monitor's alarm. The docstring is printed as the method."""
 
 import numpy as np
 
 from beatwise.arrays import Floats
 from beatwise_training.data.datasets import ALARMS
 from beatwise_training.evaluation.ec57 import Counts, percent
-from beatwise_training.evaluation.examiner import Answer, Examiner
+from beatwise_training.evaluation.evaluator import Evaluator
+from beatwise_training.evaluation.prediction import Prediction
 from beatwise_training.evaluation.report import Report, findings_report
 
 DECIDING_S = 16.0
 MISS_COST = 5  # as in the challenge: a true alarm that is dismissed costs five false ones that are kept
 
 
-def alarms(examiner: Examiner) -> Report:
+def alarms(evaluator: Evaluator) -> Report:
     """The minute before each bedside monitor's alarm of the 2015 challenge, ECG leads only, named and in mV.
 
-    The last 16 s decide. Asystole is borne out by 3.5 s of pause or flat line, VF by 3 s of VF, VT by 1 s of
+    The last 16 s decide. Asystole is confirmed by 3.5 s of pause or flat line, VF by 3 s of VF, VT by 1 s of
     VT or VF, bradycardia by 3 intervals under 46 a minute, and tachycardia by 12 over 125 a minute. Se is the
-    share of true alarms borne out, and Sp that of false ones dismissed. `score` is the challenge's: the
+    share of true alarms confirmed, and Sp that of false ones dismissed. `score` is the challenge's: the
     share of right verdicts, with each dismissed true alarm counted five times. `VT named VT` is the share of
     true VT alarms with more VT than VF.
     """
     by_record, named_vt = {}, []
-    for record in examiner.records(ALARMS):
+    for record in evaluator.records(ALARMS):
         (label,) = record.labels
         verdict, alarm = label.split("_")
         recording = record.recording()
-        answer = examiner.ecg(recording.signal, recording.fs, recording.lead_names, recording.unit)
+        prediction = evaluator.ecg(recording.signal, recording.fs, recording.lead_names, recording.unit)
         since_s = recording.duration_s - DECIDING_S
-        counts = Counts.of(verdict == "TRUE", bears_out(answer, alarm, since_s))
+        counts = Counts.of(verdict == "TRUE", confirms(prediction, alarm, since_s))
         by_record[record] = {"all": counts, alarm if alarm in ("VT", "VF") else alarm.lower(): counts}
         if label == "TRUE_VT":
             vt_s, vf_s = (
-                sum(end_s - start_s for start_s, end_s in answer.rhythm(name) if end_s > since_s)
+                sum(end_s - start_s for start_s, end_s in prediction.rhythm(name) if end_s > since_s)
                 for name in ("VT", "VF")
             )
             named_vt.append(vt_s > vf_s)
@@ -50,17 +51,17 @@ def alarms(examiner: Examiner) -> Report:
     return Report(figures, findings_report(by_record).tables)
 
 
-def bears_out(answer: Answer, alarm: str, since_s: float) -> bool:
+def confirms(prediction: Prediction, alarm: str, since_s: float) -> bool:
     """Tell whether the alarm's rhythm shows after `since_s`. The limits leave a margin on the challenge's."""
-    rr_ms = answer.rr_ms[answer.beats.time_s > since_s]
+    rr_ms = prediction.rr_ms[prediction.beats.time_s > since_s]
     if alarm == "BRADYCARDIA":
         return bool((_rates_bpm(rr_ms, 3) < 46).any())
     if alarm == "TACHYCARDIA":
         return bool((_rates_bpm(rr_ms, 12) > 125).any())
     spans, shortest_s = {
-        "ASYSTOLE": (answer.rhythm("PAUSE") + answer.flat, 3.5),
-        "VF": (answer.rhythm("VF"), 3.0),
-        "VT": (answer.rhythm("VT", "VF"), 1.0),
+        "ASYSTOLE": (prediction.rhythm("PAUSE") + prediction.flat, 3.5),
+        "VF": (prediction.rhythm("VF"), 3.0),
+        "VT": (prediction.rhythm("VT", "VF"), 1.0),
     }[alarm]
     return any(end_s - max(start_s, since_s) >= shortest_s for start_s, end_s in spans)
 

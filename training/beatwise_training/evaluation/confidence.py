@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from beatwise.arrays import Floats, Mask
+from beatwise.arrays import Floats, Ints, Mask
 from beatwise_training.evaluation.ec57 import EXCUSED, BeatPairs, aami_classes, percent
 
 BINS = 10
+SURE = 0.8  # a reader takes a call at this confidence to need no second look
 THRESHOLDS = (0.0, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99)
 
 Calls = tuple[Floats, Mask]  # each call's confidence, and whether it was right
@@ -28,7 +29,7 @@ def judged_calls(pairs: BeatPairs) -> dict[str, Calls]:
 def reliability(calls: Calls) -> list[dict[str, float]]:
     """Return, for each tenth of the confidence scale that has calls, their mean confidence and accuracy."""
     confidence, right = calls
-    bins = np.minimum((confidence * BINS).astype(int), BINS - 1)
+    bins = _bins(confidence)
     members = (bins == number for number in np.unique(bins))
     return [
         {
@@ -42,8 +43,13 @@ def reliability(calls: Calls) -> list[dict[str, float]]:
 
 def calibration_error(calls: Calls) -> float:
     """Return the expected calibration error in percent: the mean gap between confidence and accuracy."""
-    gaps = sum(row["calls"] * abs(row["confidence"] - row["accuracy"]) for row in reliability(calls))
-    return percent(gaps / 100, len(calls[0]))
+    return percent(np.abs(excess_confidence(calls)).sum(), len(calls[0]))
+
+
+def excess_confidence(calls: Calls) -> Floats:
+    """Return, for each tenth of the scale, the sum of its calls' confidence less the number that are right."""
+    confidence, right = calls
+    return np.bincount(_bins(confidence), confidence - right, BINS).astype(float)
 
 
 def kept_at(calls: Calls, threshold: float) -> tuple[float, float]:
@@ -51,3 +57,8 @@ def kept_at(calls: Calls, threshold: float) -> tuple[float, float]:
     confidence, right = calls
     kept = confidence >= threshold
     return percent(kept.sum(), len(kept)), percent(right[kept].sum(), kept.sum())
+
+
+def _bins(confidence: Floats) -> Ints:
+    bins: Ints = np.minimum((confidence * BINS).astype(np.int64), BINS - 1)
+    return bins

@@ -1,4 +1,4 @@
-"""The comparisons that ANSI/AAMI EC57 defines: beat by beat, and episode by episode."""
+"""How ANSI/AAMI EC57 pairs beats and counts them."""
 
 import math
 from collections.abc import Iterable
@@ -13,6 +13,7 @@ from beatwise_training.data.datasets import Texts
 
 MATCH_WINDOW_S = 0.150
 LEARNING_PERIOD_S = 300.0
+RESULT_TICKS_HZ = 10_000.0  # a result gives times to four decimals
 NO_BEAT = "none"
 AAMI_CLASSES = ("N", "S", "V", "F", "Q")
 # The standard neither rewards nor penalises these calls on beats of these reference classes.
@@ -67,23 +68,30 @@ class Counts:
         return percent(2 * self.true_positives, self.present + self.called)
 
 
-def match_beats(reference_s: Floats, found_s: Floats) -> tuple[Ints, Ints]:
+def match_window(fs: float) -> int:
+    """Return 150 ms in samples, rounded as WFDB does."""
+    return math.floor(MATCH_WINDOW_S * fs + 0.5)
+
+
+def match_beats(reference_s: Floats, found_s: Floats, fs: float = RESULT_TICKS_HZ) -> tuple[Ints, Ints]:
     """Pair two rising lists of beat times one to one, and return the index of each pair in both lists.
 
-    The earlier of the two beats at hand is paired with the later if that is within 150 ms, unless the
-    earlier one's successor is closer still. Reference beats left over were missed; found ones are false.
+    Times are rounded to samples at `fs`. As in bxb, the earlier of the two beats at hand is paired with the
+    later if that is within 150 ms, unless the earlier one's successor is as close and has no better partner.
+    Reference beats left over were missed; found ones are false.
     """
-    lists = [[*np.asarray(times_s).tolist(), math.inf] for times_s in (reference_s, found_s)]
-    at = [0, 0]
+    lists = [[*np.rint(np.multiply(times_s, fs)).tolist(), math.inf] for times_s in (reference_s, found_s)]
+    window, at = match_window(fs), [0, 0]
     pairs = []
     while at[0] < len(reference_s) and at[1] < len(found_s):
-        early = int(lists[1][at[1]] < lists[0][at[0]])
-        early_s, successor_s = lists[early][at[early] : at[early] + 2]
-        late_s = lists[1 - early][at[1 - early]]
-        if late_s - early_s <= min(MATCH_WINDOW_S + 1e-9, abs(successor_s - late_s)):
+        side = int(lists[1][at[1]] < lists[0][at[0]])
+        early, after_early = lists[side][at[side] : at[side] + 2]
+        late, after_late = lists[1 - side][at[1 - side] : at[1 - side] + 2]
+        rival = abs(after_early - late)
+        if late - early <= window and (late - early < rival or abs(after_late - after_early) < rival):
             pairs.append(tuple(at))
-            at[1 - early] += 1
-        at[early] += 1
+            at[1 - side] += 1
+        at[side] += 1
     in_reference, in_found = np.array(pairs, np.int64).reshape(-1, 2).T
     return in_reference, in_found
 
@@ -98,6 +106,9 @@ class LabelledBeats:
     time_s: Floats
     labels: Texts
 
+    def where(self, chosen: Mask) -> Self:
+        return type(self)(self.time_s[chosen], self.labels[chosen])
+
 
 @dataclass(frozen=True, eq=False)
 class BeatPairs:
@@ -106,30 +117,39 @@ class BeatPairs:
     truth: Texts
     call: Texts
     confidence: Floats  # of the call; NaN for a missed beat
+    time_s: Floats  # of the reference beat, or else of the false one
 
     @classmethod
     def compare(
-        cls, reference: LabelledBeats, found: LabelledBeats, confidence: Floats, start_s: float, end_s: float
+        cls,
+        reference: LabelledBeats,
+        found: LabelledBeats,
+        confidence: Floats,
+        start_s: float,
+        end_s: float,
+        fs: float = RESULT_TICKS_HZ,
     ) -> Self:
-        """Match all the beats, and keep the rows from `start_s` up to `end_s`."""
-        in_reference, in_found = match_beats(reference.time_s, found.time_s)
+        """Match all the beats, and keep the rows from `start_s` up to `end_s`, in time order."""
+        in_reference, in_found = match_beats(reference.time_s, found.time_s, fs)
         partner = np.full(len(reference.time_s), -1)
         partner[in_reference] = in_found
         false = np.setdiff1d(np.arange(len(found.time_s)), in_found)
         time_s = np.concatenate([reference.time_s, found.time_s[false]])
         truth = np.concatenate([reference.labels, np.full(len(false), NO_BEAT)])
-        scored = (start_s <= time_s) & (time_s < end_s)
-        calls = np.concatenate([partner, false])[scored]  # -1 picks the filler appended below
-        return cls(
-            truth[scored], np.append(found.labels, NO_BEAT)[calls], np.append(confidence, np.nan)[calls]
+        calls = np.concatenate([partner, false])  # -1 picks the filler appended below
+        rows = cls(
+            truth, np.append(found.labels, NO_BEAT)[calls], np.append(confidence, np.nan)[calls], time_s
         )
+        order = np.argsort(time_s, kind="stable")
+        return rows.where(order[(start_s <= time_s[order]) & (time_s[order] < end_s)])
 
     @classmethod
     def joined(cls, parts: Iterable[Self]) -> Self:
-        truth, call, confidence = zip(
-            *((part.truth, part.call, part.confidence) for part in parts), strict=True
-        )
-        return cls(np.concatenate(truth), np.concatenate(call), np.concatenate(confidence))
+        empty = cls(np.empty(0, str), np.empty(0, str), np.empty(0), np.empty(0))
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in (empty, *parts)), strict=True)))
+
+    def where(self, chosen: Mask | Ints) -> Self:
+        return type(self)(*(column[chosen] for column in vars(self).values()))
 
     def counts(self) -> dict[str, Counts]:
         """Count detection (QRS), each AAMI class, S and V as one (ectopic), and each label."""
@@ -151,9 +171,3 @@ class BeatPairs:
         names = (*BEAT_LABELS, NO_BEAT)
         calls = [self.call == name for name in names]
         return np.array([[np.count_nonzero(call[self.truth == name]) for call in calls] for name in names])
-
-
-def episodes_overlapped(episodes: Mask, other: Mask) -> tuple[int, int]:
-    """Return how many runs of True in `episodes` overlap `other`, and how many runs there are."""
-    number = np.cumsum(np.diff(episodes.astype(int), prepend=0) == 1)
-    return len(np.unique(number[episodes & other])), int(number.max(initial=0))

@@ -60,7 +60,7 @@ class Reference:
             [(0.0, duration_s)] if is_beat.any() else [],
             sorted(episodes, key=lambda episode: episode.start_s),
             [(0.0, duration_s)] if noted or bracketed else [],
-            frozenset(RHYTHM_LABELS if noted else ["VF"]),
+            covered_labels(episodes) if noted else frozenset(["VF"]),
             union(span for note, span in noted if note == NOISE_NOTE),
         )
 
@@ -71,6 +71,12 @@ class Reference:
     def complete_for(self, label: str) -> list[Span]:
         """Return the time in which every episode of a rhythm is marked."""
         return self.rhythm_spans if label in self.rhythm_labels else []
+
+
+def covered_labels(episodes: list[Episode]) -> frozenset[str]:
+    """Return the labels that a full list of rhythms covers. Most such lists leave pauses to the beats."""
+    has_pause = any(episode.label == "PAUSE" for episode in episodes)
+    return frozenset(label for label in RHYTHM_LABELS if has_pause or label != "PAUSE")
 
 
 def noted_rhythms(marks: Annotations, duration_s: float) -> list[tuple[str, Span]]:

@@ -12,11 +12,13 @@ import numpy as np
 from beatwise.result import BEAT_LABELS
 from beatwise_training.data.datasets import Record
 from beatwise_training.evaluation import confidence
+from beatwise_training.evaluation.comparison import Hits
 from beatwise_training.evaluation.ec57 import NO_BEAT, BeatPairs, Counts
 from beatwise_training.evaluation.windows import markdown_table
 
 MIN_CASES_FOR_SPREAD = 10  # with fewer, one case swings a patient's figure by ten points or more
 RECORDS_TABLE = "records"
+_CSV_ONLY = (RECORDS_TABLE, "false")  # too long for a page
 
 Cell = str | int | float
 Table = Sequence[Mapping[str, Cell]]
@@ -77,6 +79,21 @@ def beats_report(by_record: Mapping[Record, BeatPairs], findings: Collection[str
     return report
 
 
+def add_hits(report: Report, table: str, hits: Mapping[str, Hits]) -> None:
+    """Add Se and +P of runs or episodes, where the reference has any."""
+    rows = {name: {"Se": own.sensitivity, "+P": own.predictivity} for name, own in hits.items()}
+    report.tables[table] = [
+        {"finding": name, "present": own.present, "called": own.called} | rows[name]
+        for name, own in hits.items()
+    ]
+    report.figures |= {
+        f"{name} {measure}": value
+        for name in hits
+        if hits[name].present
+        for measure, value in rows[name].items()
+    }
+
+
 def write_report(report: Report, folder: Path, suite: str, preamble: str) -> Path:
     """Write the suite's Markdown page, a CSV file for each table and the plots. Return the page's path."""
     from beatwise_training.evaluation.plots import draw
@@ -88,7 +105,7 @@ def write_report(report: Report, folder: Path, suite: str, preamble: str) -> Pat
         if table:
             path = folder / f"{suite}-{name}.csv"
             _write_csv(path, table)
-            body = f"See [{path.name}]({path.name})." if name == RECORDS_TABLE else _markdown(table)
+            body = f"See [{path.name}]({path.name})." if name in _CSV_ONLY else _markdown(table)
             sections.append(f"## {name.capitalize()}\n\n{body}")
     if report.pairs is not None:
         sections.append("## Plots")

@@ -1,29 +1,29 @@
 """The model after a guided review, in which the databases' annotations stand in for the technician."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from beatwise import Analysis, analyse_ecg, analyse_rr, revise
+from beatwise import Analysis, analyse_ecg, revise
 from beatwise.arrays import Floats
 from beatwise.store import DEFAULT_MODEL
 from beatwise_training.data.datasets import Record
-from beatwise_training.evaluation.beat_suites import compare, reference_beats
-from beatwise_training.evaluation.ec57 import LEARNING_PERIOD_S, MATCH_WINDOW_S, BeatPairs, LabelledBeats
-from beatwise_training.evaluation.examiner import SAMPLE_DECIMALS, Answer, Examiner
+from beatwise_training.evaluation.beat_suites import compare_whole, reference_beats
+from beatwise_training.evaluation.ec57 import MATCH_WINDOW_S, BeatPairs, LabelledBeats
+from beatwise_training.evaluation.evaluator import SAMPLE_DECIMALS, Evaluator
+from beatwise_training.evaluation.prediction import Prediction
 from beatwise_training.evaluation.report import RECORDS_TABLE, Cell, Report, beats_report
 
 ROUNDS, ANSWERS_PER_ROUND = 4, 5
 METHODS = ("svm-emd", "svm-eemd", "rvm", "pnn-wavelet")  # those that a review adapts over their own features
 _STAGES = _BEFORE, _AFTER, _ONE_WRONG = "before ", "", "one wrong "
-_SLIPS = ("NORMAL", "APC", "PVC")
+_WRONG_LABELS = ("NORMAL", "APC", "PVC")
 _FINDINGS = {"mitdb": ("V", "S", "F", "LBBB", "RBBB"), "svdb": ("V", "S")}
 _PAPERS_FINDINGS = ("V", "S", "NORMAL", "LBBB", "RBBB", "APC", "PVC")
 
 
-def review(examiner: Examiner) -> Report:
+def review(evaluator: Evaluator) -> Report:
     """Whole records, before and after twenty answers: the first five questions, four times over.
 
     Each answer is the annotation within 150 ms, or NOT_A_BEAT. `one wrong` repeats the review with one of
@@ -32,7 +32,7 @@ def review(examiner: Examiner) -> Report:
     leads of MIT-BIH DS2, and of the supraventricular records but 841, which marks like beats S and V in turn.
     Any other model gets the first lead of DS2, as in `one_lead`.
     """
-    is_default = examiner.model == DEFAULT_MODEL
+    is_default = evaluator.store.get(evaluator.model).entry.method == DEFAULT_MODEL
     leads = None if is_default else 1
 
     def analysed(record: Record) -> tuple[float, Analysis]:
@@ -41,25 +41,21 @@ def review(examiner: Examiner) -> Report:
             recording.signal[:leads].round(SAMPLE_DECIMALS),
             recording.fs,
             lead_names=recording.lead_names and recording.lead_names[:leads],
-            model=examiner.model,
+            model=evaluator.model,
             include=["questions", "state"],
-            models=examiner.store,
+            models=evaluator.store,
         )
 
-    return _report(examiner, analysed, _FINDINGS if is_default else {"mitdb": _PAPERS_FINDINGS})
+    return _report(evaluator, analysed, _FINDINGS if is_default else {"mitdb": _PAPERS_FINDINGS})
 
 
-def rr_review(examiner: Examiner) -> Report:
+def rr_review(evaluator: Evaluator) -> Report:
     """As `review`, on the reference RR series of the same records, with no waveform."""
 
     def analysed(record: Record) -> tuple[float, Analysis]:
-        time_s = np.unique(record.beats()[0])
-        rr_ms = np.round(1000 * np.diff(time_s), 1)
-        return float(time_s[0]), analyse_rr(
-            rr_ms, "ms", model=examiner.model, include=["questions", "state"], models=examiner.store
-        )
+        return evaluator.rr_analysis(record, include=["questions", "state"])
 
-    return _report(examiner, analysed, dict.fromkeys(_FINDINGS, ("V", "S")))
+    return _report(evaluator, analysed, dict.fromkeys(_FINDINGS, ("V", "S")))
 
 
 def expert_answers(reference: LabelledBeats, time_s: Floats) -> list[str]:
@@ -70,52 +66,45 @@ def expert_answers(reference: LabelledBeats, time_s: Floats) -> list[str]:
 
 
 def wrong_answer(right: str, rng: np.random.Generator) -> str:
-    return str(rng.choice([label for label in _SLIPS if label != right]))
+    return str(rng.choice([label for label in _WRONG_LABELS if label != right]))
 
 
 def _reviewed(
-    examiner: Examiner, first: Analysis, reference: LabelledBeats, slips: np.random.Generator | None
+    evaluator: Evaluator, first: Analysis, reference: LabelledBeats, mistakes: np.random.Generator | None
 ) -> Analysis:
-    wrong_place = slips.integers(ROUNDS * ANSWERS_PER_ROUND) if slips else None
+    wrong_place = mistakes.integers(ROUNDS * ANSWERS_PER_ROUND) if mistakes else None
     corrections: list[dict[str, Any]] = []
     analysis, state = first, first.review.state or b""
     for _ in range(ROUNDS):
         asked_s = [question.time_s for question in analysis.review.questions or ()][:ANSWERS_PER_ROUND]
         for time_s, label in zip(asked_s, expert_answers(reference, np.array(asked_s)), strict=True):
-            answer = wrong_answer(label, slips) if slips and len(corrections) == wrong_place else label
+            answer = wrong_answer(label, mistakes) if mistakes and len(corrections) == wrong_place else label
             corrections.append({"time_s": time_s, "label": answer})
-        analysis = revise(state, corrections, include=["questions"], models=examiner.store)
+        analysis = revise(state, corrections, include=["questions"], models=evaluator.store)
     return analysis
 
 
 def _report(
-    examiner: Examiner,
+    evaluator: Evaluator,
     analysed: Callable[[Record], tuple[float, Analysis]],
     findings: Mapping[str, Sequence[str]],
 ) -> Report:
     """Each analysis comes with its start on the record's clock."""
-    slips = np.random.default_rng(0)
+    mistakes = np.random.default_rng(0)
     pairs: dict[tuple[str, str], dict[Record, BeatPairs]] = {
         (database, stage): {} for database in findings for stage in _STAGES
     }
-    for record in examiner.consistent_records(*findings):
+    for record in evaluator.consistent_records(*findings):
         start_s, first = analysed(record)
         reference = reference_beats(record)
         own_clock = LabelledBeats(reference.time_s - start_s, reference.labels)
         stages = (
             first,
-            _reviewed(examiner, first, own_clock, None),
-            _reviewed(examiner, first, own_clock, slips),
+            _reviewed(evaluator, first, own_clock, None),
+            _reviewed(evaluator, first, own_clock, mistakes),
         )
         for stage, analysis in zip(_STAGES, stages, strict=True):
-            pairs[record.database, stage][record] = compare(
-                record,
-                reference,
-                _answer(analysis, start_s),
-                LEARNING_PERIOD_S,
-                math.inf,
-                record.fibrillation(),
-            )
+            pairs[record.database, stage][record] = compare_whole(record, _prediction(analysis, start_s))
 
     figures: dict[str, float] = {}
     tables: dict[str, list[Mapping[str, Cell]]] = {"totals": [], "reliability": [], RECORDS_TABLE: []}
@@ -129,9 +118,9 @@ def _report(
     return Report(figures, dict(tables), after)
 
 
-def _answer(analysis: Analysis, start_s: float) -> Answer:
+def _prediction(analysis: Analysis, start_s: float) -> Prediction:
     """An answered beat has the reader's confidence and not the model's, so it has none here."""
-    answer = Answer.of([(start_s, analysis)])
+    prediction = Prediction.of([(start_s, analysis)])
     if analysis.beats.corrected is not None:
-        answer.confidence[analysis.beats.corrected] = np.nan
-    return answer
+        prediction.confidence[analysis.beats.corrected] = np.nan
+    return prediction

@@ -8,17 +8,17 @@ from beatwise import analyse_ecg
 from beatwise.arrays import Floats
 from beatwise_training.data.datasets import Annotations
 from beatwise_training.evaluation.ec57 import MATCH_WINDOW_S, percent
-from beatwise_training.evaluation.examiner import Examiner
+from beatwise_training.evaluation.evaluator import Evaluator
 from beatwise_training.evaluation.report import Report, Table
 
 # LUDB writes a wave as "(", its peak, ")". A boundary is the bracket of one of these pairs of symbols.
 BOUNDARIES = {"p_on": "(p", "p_off": "p)", "qrs_on": "(N", "qrs_off": "N)", "t_off": "t)"}
 
 
-def waves(examiner: Examiner) -> Report:
+def waves(evaluator: Evaluator) -> Report:
     """LUDB, lead II: the share of the marked boundaries found within 150 ms, and their error in ms."""
     errors_s: dict[str, list[float]] = {name: [] for name in BOUNDARIES}
-    for record in examiner.records("ludb"):
+    for record in evaluator.records("ludb"):
         recording, marks = record.recording(), record.annotations("ii")
         lead = recording.signal[(recording.lead_names or ()).index("ii")]
         found = analyse_ecg(
@@ -26,8 +26,8 @@ def waves(examiner: Examiner) -> Report:
             recording.fs,
             lead_names=["II"],
             include=["waves"],
-            model=examiner.model,
-            models=examiner.store,
+            model=evaluator.model,
+            models=evaluator.store,
         ).beats.waves
         for name, symbols in BOUNDARIES.items():
             errors_s[name] += nearest_errors(boundaries_s(marks, symbols), found[f"{name}_s"]).tolist()

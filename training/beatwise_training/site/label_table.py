@@ -10,7 +10,7 @@ from beatwise.recording import Recording, Source
 from beatwise.result import BEAT_LABELS, RHYTHM_LABELS, RHYTHM_SUBTYPES, UNREADABLE_REASONS, Episode
 from beatwise_training.data.datasets import LABEL_OF_SYMBOL
 from beatwise_training.evaluation.ec57 import LabelledBeats
-from beatwise_training.evaluation.reference import NOISE_NOTE, RHYTHM_OF_NOTE, Reference
+from beatwise_training.evaluation.reference import NOISE_NOTE, RHYTHM_OF_NOTE, Reference, covered_labels
 from beatwise_training.evaluation.spans import union
 from beatwise_training.site.records import Labels, invalid_labels
 from beatwise_training.site.table import Table, open_table
@@ -128,7 +128,7 @@ def _episodes(rows: list[tuple[int, dict[str, str]]], table: Table, source: Sour
     return Reference(
         episodes=sorted(episodes, key=lambda episode: episode.start_s),
         rhythm_spans=listed if "SINUS" in named or not named else [(0.0, source.duration_s)],
-        rhythm_labels=frozenset(RHYTHM_LABELS) if "SINUS" in named else named,
+        rhythm_labels=covered_labels(episodes) if "SINUS" in named else named,
         unreadable=union(unreadable),
     )
 

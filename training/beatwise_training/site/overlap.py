@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,7 @@ def fitted_on(fitted: Sequence[LabelledRecord]) -> dict[str, Any]:
 
 def overlap(entry: ModelEntry, scored: Sequence[LabelledRecord]) -> dict[str, str]:
     """Return, by name, each record that the model knows, and whether by its 'record' or its 'patient'."""
-    own: Mapping[str, Any] = getattr(entry, "fitted_on", {})
+    own = entry.fitted_on
     public = [known for name, known in _public().items() if name in entry.training_data]
     signals = {*own.get("records", ()), *(one for known in public for one in known["records"])}
     same_patient = {one for known in public for one in known["same_patient"]}
