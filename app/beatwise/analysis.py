@@ -8,18 +8,22 @@ from importlib import import_module
 from numpy.typing import ArrayLike
 
 from beatwise.context import pipeline as context
+from beatwise.context.waves import delineate
 from beatwise.errors import InputError
 from beatwise.limits import DEFAULT_LIMITS, Limits
 from beatwise.measures.alerts import find_alerts
 from beatwise.measures.diary import Diary, checked_diary, diary_events, merged
 from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
+from beatwise.measures.sinus_rate import split_by_rate
 from beatwise.measures.summary import summarise_findings
 from beatwise.measures.timeline import Timeline
 from beatwise.recording import Recording, RRSeries, Source, checked_start_time
 from beatwise.result import INCLUDE_OPTIONS, REVIEW_AIDS, Analysis, Findings, ModelId, Review
 from beatwise.review.corrections import CorrectionList, Corrections
+from beatwise.review.pvc_shapes import pvc_shapes
 from beatwise.review.revision import Revision
 from beatwise.review.state import Facts, State
+from beatwise.runtime.progress import progress_between
 from beatwise.runtime.timing import stage
 from beatwise.store import DEFAULT_MODEL, Model, ModelStore, method_folder, shipped_models
 
@@ -41,7 +45,8 @@ def analyse(
     `events` are the patient's diary, such as {"time_s": 310, "text": "Dizzy"}, and join the recording's own.
     """
     store = models or shipped_models()
-    default, chosen = store.get(DEFAULT_MODEL), store.get(DEFAULT_MODEL if model is None else model)
+    chosen = store.get(model)
+    default = store.base_of(chosen)
     extras = _checked_extras(include)
     model_id = ModelId(chosen.entry.name, chosen.entry.version)
     check_version(model_id, model_version)
@@ -52,6 +57,10 @@ def analyse(
     facts = replace(facts, events=merged([*facts.events, *sent]))
 
     findings = classified(source, default, chosen, with_waves="waves" in extras)
+    if isinstance(source, Recording):
+        with stage("summary"):
+            shape = pvc_shapes(source, findings.beats)
+        findings = replace(findings, beats=replace(findings.beats, shape=shape))
     if not checked and extras.isdisjoint(REVIEW_AIDS):
         return _analysis(facts, findings, Review(), extras, with_intervals="waves" in extras)
     with stage("review"):
@@ -165,14 +174,14 @@ def revise(
 def classified(
     source: Source, default: Model, chosen: Model, with_waves: bool, keep_apcs: bool = False
 ) -> Findings:
-    findings = context.classify(source, default, keep_apcs)
+    classified_at = 0.5 if chosen is not default else 0.75 if with_waves else 1  # of the whole work
+    with progress_between(0, classified_at):
+        findings = context.classify(source, default, keep_apcs)
     if chosen is not default:
         with stage("method"):
             findings = _published_method(source, findings, chosen)
     if with_waves and isinstance(source, Recording) and not findings.beats.waves:
-        with stage("waves"):
-            from beatwise.context.waves import delineate
-
+        with stage("waves"), progress_between(0.75, 1):
             waves = delineate(source, findings.beats.time_s, default)
             findings = replace(findings, beats=replace(findings.beats, waves=waves))
     return replace(findings, warnings=(*source.warnings, *findings.warnings))
@@ -183,7 +192,7 @@ def _revised(
 ) -> Analysis:
     with stage("review"):
         revision = Revision(state, corrections)
-        same_model = state.facts.rhythm_model_version == store.get(DEFAULT_MODEL).entry.version
+        same_model = store.has_version(state.facts.rhythm_model_version)
         findings, review = revision.findings(same_model, "families" in extras), revision.review(extras)
         if "state" in extras:
             from beatwise.review.packing import pack
@@ -197,6 +206,7 @@ def _analysis(
     facts: Facts, findings: Findings, review: Review, extras: frozenset[str], with_intervals: bool
 ) -> Analysis:
     with stage("summary"):
+        findings = replace(findings, rhythms=split_by_rate(Timeline(findings), review.marked))
         summary = summarise_findings(
             findings,
             facts.duration_s,
@@ -220,6 +230,7 @@ def _analysis(
         alerts=alerts,
         events=events,
         patient_id=facts.patient_id,
+        patient_issuer=facts.patient_issuer,
         order=facts.order,
     )
 

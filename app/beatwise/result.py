@@ -157,7 +157,7 @@ class Beats:
     waves: Mapping[str, Floats] = field(default_factory=dict)  # by WAVE_MARKS; NaN where absent
     corrected: Mask | None = None  # labelled by the reader; None where no correction was sent
     family: Ints | None = None  # only on request; NO_FAMILY for a beat that the reader added
-    shape: Ints | None = None  # which ventricular beats look alike; NO_FAMILY for strays and all other beats
+    shape: Ints | None = None  # PVCs that look alike share a number; NO_FAMILY for one like no other
 
     @cached_property
     def label_index(self) -> Ints:
@@ -284,6 +284,16 @@ class Family:
 
 
 @dataclass(frozen=True)
+class MarkedStretch:
+    """A stretch to which the reader gave a rhythm, or the label NOISE."""
+
+    start_s: float
+    end_s: float
+    label: str
+    subtype: str | None = None
+
+
+@dataclass(frozen=True)
 class Review:
     """How much the reader has corrected, and the aids to a review that were asked for."""
 
@@ -292,6 +302,7 @@ class Review:
     questions: tuple[Question, ...] | None = None
     families: tuple[Family, ...] | None = None
     state: bytes | None = field(default=None, repr=False)  # what `revise` takes
+    marked: tuple[MarkedStretch, ...] = ()  # in time order, and without overlap
 
     def to_dict(self) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -324,6 +335,7 @@ class Analysis:
     release: str = RELEASE
     # As the recording's file gives them. They are for a filed report, and stay out of the JSON and of logs.
     patient_id: str | None = field(default=None, repr=False)
+    patient_issuer: str | None = field(default=None, repr=False)
     order: str | None = field(default=None, repr=False)
 
     def to_dict(self, beats: slice = slice(None)) -> dict[str, Any]:

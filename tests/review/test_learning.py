@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal, norm
 
 from beatwise import analyse, analyse_rr, revise
 from beatwise.result import BEAT_LABELS, Episode
-from beatwise.review.learning import Likeness, judge_again
+from beatwise.review.learning import Kernel, relabel
 from beatwise.review.packing import unpack
 from beatwise.review.questions import choose_questions
 from beatwise.review.tuning import Tuning, shipped_tunings
@@ -17,29 +17,29 @@ from drawn_beats import draw
 NORMAL, LBBB, APC, PVC = map(BEAT_LABELS.index, ("NORMAL", "LBBB", "APC", "PVC"))
 
 
-def opinion(**chances):
-    return np.array([chances.get(label, 0) for label in BEAT_LABELS], np.float32)
+def predicted(**by_label):
+    return np.array([by_label.get(label, 0) for label in BEAT_LABELS], np.float32)
 
 
 def patient(*groups):
-    """Each group is a count of beats of one shape, and the model's opinion of them."""
+    """Each group is a count of beats of one shape, and the model's probabilities for them."""
     group = np.repeat(np.arange(len(groups)), [count for count, _ in groups])
     qrs = 2 * np.eye(8)[group] + np.random.default_rng(0).normal(0, 0.03, (len(group), 8))
-    probabilities = np.array([chances for _, chances in groups])[group]
-    return group, probabilities, Likeness({"qrs": qrs}, probabilities, shipped_tunings()["ecg"])
+    probabilities = np.array([by_label for _, by_label in groups])[group]
+    return group, probabilities, Kernel({"qrs": qrs}, probabilities, shipped_tunings()["ecg"])
 
 
-def judged(probabilities, likeness, answers):
-    taught, labels = np.array(list(answers.items())).T
-    return judge_again(probabilities, likeness, taught, labels, shipped_tunings()["ecg"])
+def relabelled(probabilities, kernel, answers):
+    examples, labels = np.array(list(answers.items())).T
+    return relabel(probabilities, kernel, examples, labels, shipped_tunings()["ecg"])
 
 
 def test_one_answer_gives_the_exact_posterior_of_two_correlated_errors():
     shares = {"whole_recording": 0, "same_shape": 3, "same_in_all": 0}
-    tuning = Tuning({"qrs": 1}, opinion=0, **shares, floor=1e-6, slip=1e-9, caution=0)
-    probabilities = np.array([opinion(NORMAL=0.8, PVC=0.2), opinion(NORMAL=0.6, PVC=0.4)])
-    likeness = Likeness({"qrs": np.array([[0.0], [0.5]])}, probabilities, tuning)
-    after = judge_again(probabilities, likeness, np.array([0]), np.array([PVC]), tuning)
+    tuning = Tuning({"qrs": 1}, probit_scale=0, **shares, floor=1e-6, label_noise=1e-9, caution=0)
+    probabilities = np.array([predicted(NORMAL=0.8, PVC=0.2), predicted(NORMAL=0.6, PVC=0.4)])
+    kernel = Kernel({"qrs": np.array([[0.0], [0.5]])}, probabilities, tuning)
+    after = relabel(probabilities, kernel, np.array([0]), np.array([PVC]), tuning)
 
     correlation = 0.75 * np.exp(-0.5)
     both = multivariate_normal(cov=[[1, correlation], [correlation, 1]]).cdf(norm.ppf([0.2, 0.4]))
@@ -47,46 +47,46 @@ def test_one_answer_gives_the_exact_posterior_of_two_correlated_errors():
 
 
 def test_answers_relabel_the_beats_like_them_and_leave_the_others():
-    group, probabilities, likeness = patient(
-        (200, opinion(NORMAL=0.999, APC=0.001)),
-        (50, opinion(NORMAL=0.7, APC=0.3)),
-        (50, opinion(PVC=0.95, NORMAL=0.05)),
+    group, probabilities, kernel = patient(
+        (200, predicted(NORMAL=0.999, APC=0.001)),
+        (50, predicted(NORMAL=0.7, APC=0.3)),
+        (50, predicted(PVC=0.95, NORMAL=0.05)),
     )
-    after = judged(probabilities, likeness, {200: APC, 201: APC})
+    after = relabelled(probabilities, kernel, {200: APC, 201: APC})
     assert (after.argmax(axis=1) == np.array([NORMAL, APC, PVC])[group]).all()
 
 
 def test_a_block_is_learnt_for_the_whole_shape():
-    group, probabilities, likeness = patient(
-        (100, opinion(NORMAL=0.8, LBBB=0.2)), (20, opinion(PVC=0.99, NORMAL=0.01))
+    group, probabilities, kernel = patient(
+        (100, predicted(NORMAL=0.8, LBBB=0.2)), (20, predicted(PVC=0.99, NORMAL=0.01))
     )
-    after = judged(probabilities, likeness, {0: LBBB, 1: LBBB})
+    after = relabelled(probabilities, kernel, {0: LBBB, 1: LBBB})
     assert (after.argmax(axis=1) == np.array([LBBB, PVC])[group]).all()
 
 
 @pytest.mark.parametrize("right_answers", [0, 4])
 def test_one_slip_does_not_relabel_sure_beats(right_answers):
-    _, probabilities, likeness = patient((300, opinion(NORMAL=0.999, PVC=0.001)))
-    after = judged(probabilities, likeness, dict.fromkeys(range(right_answers), NORMAL) | {299: PVC})
+    _, probabilities, kernel = patient((300, predicted(NORMAL=0.999, PVC=0.001)))
+    after = relabelled(probabilities, kernel, dict.fromkeys(range(right_answers), NORMAL) | {299: PVC})
     assert after[:, NORMAL].min() > (0.95 if right_answers else 0.5)
 
 
 def test_answers_that_agree_overturn_a_sure_model():
-    _, probabilities, likeness = patient((300, opinion(NORMAL=0.999, PVC=0.001)))
-    assert (judged(probabilities, likeness, dict.fromkeys(range(5), PVC)).argmax(axis=1) == PVC).all()
+    _, probabilities, kernel = patient((300, predicted(NORMAL=0.999, PVC=0.001)))
+    assert (relabelled(probabilities, kernel, dict.fromkeys(range(5), PVC)).argmax(axis=1) == PVC).all()
 
 
 def test_a_change_reaches_further_once_the_reader_has_confirmed_other_beats():
-    _, probabilities, likeness = patient((100, opinion(NORMAL=0.97, APC=0.03)), (50, opinion(PVC=1)))
-    alone = judged(probabilities, likeness, {0: APC})
-    in_a_review = judged(probabilities, likeness, {0: APC} | dict.fromkeys(range(100, 108), PVC))
+    _, probabilities, kernel = patient((100, predicted(NORMAL=0.97, APC=0.03)), (50, predicted(PVC=1)))
+    alone = relabelled(probabilities, kernel, {0: APC})
+    in_a_review = relabelled(probabilities, kernel, {0: APC} | dict.fromkeys(range(100, 108), PVC))
     assert 0.03 < alone[1, APC] < in_a_review[1, APC]
 
 
 def test_questions_go_to_each_doubtful_shape_the_largest_first():
-    doubt = opinion(NORMAL=0.6, PVC=0.4)
-    group, probabilities, likeness = patient((500, opinion(NORMAL=1)), (40, doubt), (90, doubt), (60, doubt))
-    asked = choose_questions(probabilities, likeness, np.arange(len(group)), np.zeros(0, int))
+    doubt = predicted(NORMAL=0.6, PVC=0.4)
+    group, probabilities, kernel = patient((500, predicted(NORMAL=1)), (40, doubt), (90, doubt), (60, doubt))
+    asked = choose_questions(probabilities, kernel, np.arange(len(group)), np.zeros(0, int))
     assert group[asked[:3]].tolist() == [2, 3, 1]
     assert len(set(asked)) == 10
 

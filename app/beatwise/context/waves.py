@@ -31,7 +31,10 @@ _NEIGHBOURS = np.array([-2, -1, 1, 2])
 _MIN_SPREAD_S = 0.004  # no lead is trusted to do better than one sample
 
 _FEW_BEATS = 64  # up to this many, the network reads every one
-_TEMPLATE_STEPS = (25, 5)  # it reads one in so many of the beats that are left; odd, so as to miss no bigeminy
+_TEMPLATE_STEPS = (
+    25,
+    5,
+)  # it reads one in so many of the beats that are left; odd, so as to miss no bigeminy
 _DECIMATION = 4  # P and T waves are compared at 62.5 Hz
 _MARGIN_S = 0.04  # of baseline beside a wave, without which its ends could lie anywhere
 # The most that a wave may differ from a template's: the energy of the difference over that of the template.
@@ -87,7 +90,9 @@ class _Cycles:
         height = np.abs(means[..., _QRS]).max(axis=-1)
         # The larger deflection is turned upward, so that an inverted lead gives the same marks.
         gain = np.where(means[..., _QRS].max(axis=-1) < height, -1, 1) / np.maximum(height, 1e-20)
-        others_s = self.centre_s.take(chosen[:, None] + _NEIGHBOURS, mode="clip") - self.centre_s[chosen, None]
+        others_s = (
+            self.centre_s.take(chosen[:, None] + _NEIGHBOURS, mode="clip") - self.centre_s[chosen, None]
+        )
         bumps = np.maximum(1 - np.abs(CYCLE.time_s - others_s[..., None]) / 0.06, 0)
         rows = np.empty((*means.shape[:2], 3, CYCLE.length), np.float32)
         rows[:, :, 0] = self.beats[:, chosen] * gain[..., None]
@@ -124,7 +129,9 @@ def _offsets_s(cycles: _Cycles, model: Model) -> Floats:
             for members in cycles.by_family(np.arange(count)):
                 beats, templates = members[is_left[members]], members[is_read[members]]
                 if len(beats):
-                    offsets_s[beats], matched = _from_templates(coarse, beats, templates, offsets_s[templates])
+                    offsets_s[beats], matched = _from_templates(
+                        coarse, beats, templates, offsets_s[templates]
+                    )
                     is_left[beats[matched]] = False
     offsets_s[is_left] = _read(cycles, np.flatnonzero(is_left), model)
     return offsets_s

@@ -14,6 +14,7 @@ from beatwise.result import BEAT_LABELS, NO_FAMILY, SUSTAINED_S, Analysis, Beats
 from beatwise.wording import clock_time
 
 _HOUR_S = 3600
+_SHAPE_SHARE = 0.05  # of the PVCs; a rarer shape is as often noise or a fusion
 _MAX_ROWS = 31 * 24  # an RR series with gaps can span years; then a row is several hours
 
 
@@ -103,8 +104,9 @@ def _pvc_shapes(beats: Beats) -> int | None:
     if beats.shape is None:
         return None
     shapes = beats.shape[beats.label_index == BEAT_LABELS.index("PVC")]
+    counts = np.bincount(shapes[shapes != NO_FAMILY])
     # PVCs that are all strays still have a shape.
-    return max(len(np.unique(shapes[shapes != NO_FAMILY])), min(len(shapes), 1))
+    return max(int(np.count_nonzero(counts >= max(_SHAPE_SHARE * len(shapes), 1))), min(len(shapes), 1))
 
 
 def _edges_s(duration_s: float, start_time: datetime | None) -> list[float]:

@@ -1,7 +1,4 @@
-"""Linear measures of heart rate variability, in time and in frequency. Intervals are in ms.
-
-The summary of every request calls this module, so it imports nothing but NumPy.
-"""
+"""Linear measures of heart rate variability, in time and in frequency. Intervals are in ms."""
 
 import math
 
@@ -20,14 +17,14 @@ _RESAMPLED_HZ = 4.0
 _MIN_COVERAGE = 0.8
 _SEGMENTS_PER_BLOCK = 128
 _HISTOGRAM_BIN_MS = 1000 / 128
+_COARSEST_CLOCK_MS = 12.0
+_SHARES_OF_A_TICK = (np.arange(32) + 0.5) / 32 - 0.5
 _ROUNDING_MS = 1e-3  # 18 samples at 360 Hz are 50 ms, and must not count as more
 
 
 def spread(x: Floats) -> Floats:
-    """Return the sample standard deviation along the last axis, several times sooner than `np.std`."""
-    count = x.shape[-1]
-    centred = x - x.sum(axis=-1, keepdims=True) / count
-    deviation: Floats = np.sqrt(np.vecdot(centred, centred) / max(count - 1, 1))
+    """Return the sample standard deviation along the last axis, which is 0 for one value."""
+    deviation: Floats = x.std(axis=-1, ddof=min(x.shape[-1] - 1, 1))
     return deviation
 
 
@@ -74,8 +71,17 @@ def five_minute_measures(time_s: Floats, rr_ms: Floats) -> dict[str, Floats]:
 
 
 def triangular_index(rr_ms: Floats) -> Floats:
-    """Return the number of intervals over the height of their histogram, in bins of 1/128 s."""
-    _, heights = np.unique((rr_ms + _ROUNDING_MS) // _HISTOGRAM_BIN_MS, return_counts=True)
+    """Return the number of intervals over the height of their histogram, in bins of 1/128 s.
+
+    Intervals come in ticks of a recorder's clock, of which one bin may catch two and the next one. So each is
+    spread over its tick, and the bins are centred on the ticks of a clock of 128 Hz.
+    """
+    values_ms, counts = np.unique(rr_ms.round(1), return_counts=True)
+    steps_ms = np.diff(values_ms)
+    tick_ms = float(np.median(steps_ms)) if steps_ms.size else 0.0
+    spread_ms = values_ms[:, None] + tick_ms * (tick_ms <= _COARSEST_CLOCK_MS) * _SHARES_OF_A_TICK
+    _, bins = np.unique(np.rint(spread_ms.ravel() / _HISTOGRAM_BIN_MS), return_inverse=True)
+    heights = np.bincount(bins, counts.repeat(len(_SHARES_OF_A_TICK))) / len(_SHARES_OF_A_TICK)
     index: Floats = len(rr_ms) / heights.max()
     return index
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from beatwise.arrays import Floats, Ints
 from beatwise.errors import InputError
-from beatwise.result import BEAT_LABELS, RHYTHM_LABELS, RHYTHM_SUBTYPES
+from beatwise.result import BEAT_LABELS, RHYTHM_LABELS, RHYTHM_SUBTYPES, MarkedStretch
 
 MAX_CORRECTIONS = 200_000
 SAME_BEAT_S = 0.15
@@ -23,14 +23,6 @@ _OBJECTS, _NUMBERS = (dict, Mapping), (float, int, np.floating, np.integer)  # t
 _BEAT, _FAMILY, _STRETCH = {"time_s", "label"}, {"family", "label"}, {"start_s", "end_s", "label"}
 
 Corrections = Sequence[Mapping[str, Any]]
-
-
-@dataclass(frozen=True)
-class MarkedStretch:
-    start_s: float
-    end_s: float
-    label: str  # one of STRETCH_LABELS
-    subtype: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,17 +20,17 @@ from beatwise.runtime.cancellation import checkpoint
 # The first three labels differ only in conduction, which is learnt apart from where a beat starts.
 _CONDUCTED = BEAT_LABELS.index("APC")
 _SWEEPS, _TRUSTING_SWEEPS, _DAMPING = 12, 4, 0.6
-_OPINION_FLOOR, _MOST_SLIP = 0.002, 0.25
+_PROBIT_FLOOR, _MAX_LABEL_NOISE = 0.002, 0.25
 _BLOCK_BEATS = 4096
 
 
-class Likeness:
+class Kernel:
     """The correlation between the model's errors on two beats."""
 
     def __init__(self, points: Mapping[str, Floats], probabilities: Floats, tuning: Tuning) -> None:
         scaled = {view: x.astype(np.float32) * tuning.scales.get(view, 0) for view, x in points.items()}
-        opinion = tuning.opinion * ndtri(_floored(by_origin(probabilities), _OPINION_FLOOR))
-        self._all = _Distances(np.hstack([*scaled.values(), opinion], dtype=np.float32))
+        probits = tuning.probit_scale * ndtri(_floored(by_origin(probabilities), _PROBIT_FLOOR))
+        self._all = _Distances(np.hstack([*scaled.values(), probits], dtype=np.float32))
         shape = next((scaled[view] for view in ("qrs", "method") if view in scaled), None)
         self._shape = self._all if shape is None else _Distances(shape)
         shares = np.array([tuning.whole_recording, tuning.same_shape, tuning.same_in_all])
@@ -39,65 +39,65 @@ class Likeness:
 
     def between(self, beats: Ints | slice, others: Ints) -> Floats:
         whole, shape, every = self._shares
-        likeness: Floats = shape * self._shape.nearness(beats, others)
-        likeness += every * self.in_all(beats, others) + whole
-        return likeness
+        correlation: Floats = shape * self._shape.similarity(beats, others)
+        correlation += every * self.in_all(beats, others) + whole
+        return correlation
 
     def in_all(self, beats: Ints | slice, others: Ints) -> Floats:
         """From 0 to 1, for beats that no view tells apart."""
-        return self._all.nearness(beats, others)
+        return self._all.similarity(beats, others)
 
     def by_shape(self, beats: Ints | slice, others: Ints) -> Floats:
-        return self.closest * self._shape.nearness(beats, others)
+        return self.closest * self._shape.similarity(beats, others)
 
 
 class _Distances:
     def __init__(self, points: Floats) -> None:
         self._points, self._squares = points, np.einsum("ij,ij->i", points, points)
 
-    def nearness(self, beats: Ints | slice, others: Ints) -> Floats:
+    def similarity(self, beats: Ints | slice, others: Ints) -> Floats:
         squared = self._points[beats] @ (-2 * self._points[others].T)
         squared += self._squares[beats, None]
         squared += self._squares[others]
         np.maximum(squared, 0, out=squared)
-        nearness: Floats = np.exp(-np.sqrt(squared, out=squared), out=squared)
-        return nearness
+        similarity: Floats = np.exp(-np.sqrt(squared, out=squared), out=squared)
+        return similarity
 
 
-def judge_again(
-    probabilities: Floats, likeness: Likeness, taught: Ints, labels: Ints, tuning: Tuning
-) -> Floats:
-    """Return beats x BEAT_LABELS in the light of the `labels` that were given to the beats `taught`."""
-    if not len(taught):
+def relabel(probabilities: Floats, kernel: Kernel, examples: Ints, labels: Ints, tuning: Tuning) -> Floats:
+    """Return beats x BEAT_LABELS in the light of the `labels` that were given to the `examples`."""
+    if not len(examples):
         return probabilities
     origin = by_origin(probabilities)
     conduction = probabilities[:, :_CONDUCTED] + np.array([3e-12, 1e-12, 1e-12], np.float32)
     conduction /= conduction.sum(axis=1, keepdims=True)
 
     origins = np.maximum(labels - _CONDUCTED + 1, 0)
-    tuning = _cautious(tuning, confirmed=int((origin[taught].argmax(axis=1) == origins).sum()))
-    about_origin = _Lesson(origin[taught], origins, likeness.between(taught, taught), tuning)
-    conducted, ways = taught[labels < _CONDUCTED], labels[labels < _CONDUCTED]
-    about_conduction = _Lesson(conduction[conducted], ways, likeness.by_shape(conducted, conducted), tuning)
+    tuning = _cautious(tuning, confirmed=int((origin[examples].argmax(axis=1) == origins).sum()))
+    about_origin = _Posterior(origin[examples], origins, kernel.between(examples, examples), tuning)
+    conducted, ways = examples[labels < _CONDUCTED], labels[labels < _CONDUCTED]
+    about_conduction = _Posterior(conduction[conducted], ways, kernel.by_shape(conducted, conducted), tuning)
     for first in range(0, len(probabilities), _BLOCK_BEATS):
         checkpoint()
         block = slice(first, first + _BLOCK_BEATS)
-        origin[block] = about_origin.applied(origin[block], likeness.between(block, taught))
+        origin[block] = about_origin.predict(origin[block], kernel.between(block, examples))
         if len(conducted):
-            conduction[block] = about_conduction.applied(
-                conduction[block], likeness.by_shape(block, conducted)
-            )
+            conduction[block] = about_conduction.predict(conduction[block], kernel.by_shape(block, conducted))
     return np.hstack([origin[:, :1] * conduction, origin[:, 1:]])
 
 
 def _cautious(tuning: Tuning, confirmed: int) -> Tuning:
     """A reader who only ever disagrees is picking out mistakes, and passing over like beats that are right."""
     caution = 1 + tuning.caution / (1 + confirmed) ** 2
-    return replace(tuning, floor=tuning.floor / caution, slip=min(tuning.slip * caution**0.5, _MOST_SLIP))
+    return replace(
+        tuning,
+        floor=tuning.floor / caution,
+        label_noise=min(tuning.label_noise * caution**0.5, _MAX_LABEL_NOISE),
+    )
 
 
-class _Lesson:
-    """What the answers say of each class against the rest."""
+class _Posterior:
+    """The model's error on each class against the rest, given the answers."""
 
     def __init__(self, prior: Floats, answers: Ints, correlation: Floats, tuning: Tuning) -> None:
         self._floor = tuning.floor
@@ -106,28 +106,29 @@ class _Lesson:
         shared = correlation.astype(np.float64)
         own_variance = 1 - shared.diagonal()
         # Each answer is stood in for by a Gaussian with this precision, and this precision times its mean.
-        precision, pull = np.zeros((2, *probit.shape))
+        precision, shift = np.zeros((2, *probit.shape))
         inverse = np.broadcast_to(np.eye(len(answers)), (len(probit), *shared.shape))
         for sweep in range(_SWEEPS):
             covariance = inverse @ shared
             variance = covariance.diagonal(axis1=1, axis2=2)
-            others_variance = 1 / (1 / variance - precision)
-            others_mean = others_variance * (np.einsum("cij,cj->ci", covariance, pull) / variance - pull)
-            # Trusting every answer at first lets surprising ones that agree bear one another out.
-            slip = tuning.slip if sweep >= _TRUSTING_SWEEPS else 1e-12
-            spread = np.sqrt(own_variance + others_variance)
-            margin = sign * (probit + others_mean) / spread
-            ratio = (1 - 2 * slip) * _density(margin) / (slip + (1 - 2 * slip) * ndtr(margin))
+            cavity_variance = 1 / (1 / variance - precision)
+            cavity_mean = cavity_variance * (np.einsum("cij,cj->ci", covariance, shift) / variance - shift)
+            # Trusting every answer at first lets surprising ones that agree confirm one another.
+            label_noise = tuning.label_noise if sweep >= _TRUSTING_SWEEPS else 1e-12
+            spread = np.sqrt(own_variance + cavity_variance)
+            margin = sign * (probit + cavity_mean) / spread
+            reliable = 1 - 2 * label_noise
+            ratio = reliable * _density(margin) / (label_noise + reliable * ndtr(margin))
             slope, curvature = sign * ratio / spread, np.maximum(ratio * (margin + ratio), 0) / spread**2
-            new_precision = curvature / (1 - curvature * others_variance)
-            new_pull = slope + new_precision * (others_mean + others_variance * slope)
+            new_precision = curvature / (1 - curvature * cavity_variance)
+            new_shift = slope + new_precision * (cavity_mean + cavity_variance * slope)
             precision += _DAMPING * (new_precision - precision)
-            pull += _DAMPING * (new_pull - pull)
+            shift += _DAMPING * (new_shift - shift)
             inverse = np.linalg.inv(np.eye(len(answers)) + shared * precision[:, None, :])
-        self._weights = np.einsum("cji,cj->ic", inverse, pull).astype(np.float32)
+        self._weights = np.einsum("cji,cj->ic", inverse, shift).astype(np.float32)
         self._explained = (precision[:, :, None] * inverse).astype(np.float32)
 
-    def applied(self, prior: Floats, correlation: Floats) -> Floats:
+    def predict(self, prior: Floats, correlation: Floats) -> Floats:
         """`correlation` is that of each beat with each answered beat."""
         floored = _floored(prior, self._floor)
         explained = np.einsum("cbi,bi->bc", correlation @ self._explained, correlation)

@@ -75,6 +75,8 @@ _HEADER = TypeAdapter(_Header)
 def pack(state: State) -> bytes:
     findings, beats = state.findings, state.findings.beats
     columns = {"time_s": beats.time_s, "rr_ms": beats.rr_ms, "probabilities": beats.probabilities}
+    if beats.shape is not None:  # 1.1 passes over a column that it does not know, unless it holds integers
+        columns["shape"] = beats.shape.astype(np.float16)
     groups: dict[Any, Any] = {
         "beats": columns | {"family": state.beat_map.family},
         "features": {
@@ -135,8 +137,8 @@ def _check_header(header: _Header, limits: Limits) -> None:
     _require(len(facts.lead_names) <= limits.max_leads and len(header.arrays) <= _MAX_ARRAYS)
     checked_start_time(facts.start_time)
     _require(all(0 <= entry.time_s <= facts.duration_s + _SLACK_S for entry in facts.events))
-    texts = (facts.patient_id or "", facts.order or "", *(entry.text for entry in facts.events))
-    _require(len(facts.events) <= 2 * MAX_EVENTS and max(map(len, texts)) <= _MAX_TEXT)
+    texts = (facts.patient_id, facts.patient_issuer, facts.order, *(entry.text for entry in facts.events))
+    _require(len(facts.events) <= 2 * MAX_EVENTS and all(len(text or "") <= _MAX_TEXT for text in texts))
     names = (facts.model.name, facts.model.version, *(listed.name for listed in header.arrays))
     _require(all(0 < len(name) <= 100 and name.isprintable() for name in names))
     _require(all(len(notice.code + notice.message) <= _MAX_TEXT for notice in header.warnings))
@@ -187,8 +189,11 @@ def _state(header: _Header, groups: dict[str, dict[str, Array]]) -> State:
     _require(all(_within(s[~np.isnan(s)], -_SLACK_S, facts.duration_s + _SLACK_S) for s in waves.values()))
     _require(all(x.ndim == 2 and x.dtype == np.float16 and np.isfinite(x).all() for x in points.values()))
     _require(all(x.dtype == np.float16 and not np.isinf(x).any() for x in groups["evidence"].values()))
+    if (shape := groups["beats"].get("shape")) is not None:
+        _require(shape.ndim == 1 and _within(shape, 0, NO_FAMILY))
+        shape = shape.astype(np.uint8)
     findings = Findings(
-        Beats(time_s, facts.samples_at(time_s), rr_ms, probabilities, features, waves),
+        Beats(time_s, facts.samples_at(time_s), rr_ms, probabilities, features, waves, shape=shape),
         header.rhythms,
         header.unreadable,
         header.windows,

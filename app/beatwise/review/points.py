@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from beatwise.arrays import Floats, Ints
+from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.families import MAX_FAMILIES, Families, shape_families
 from beatwise.recording import Recording, Source
-from beatwise.result import BEAT_LABELS, Findings
+from beatwise.result import BEAT_LABELS, NO_FAMILY, Findings
+from beatwise.review.pvc_shapes import MAX_SHAPES
 from beatwise.runtime.cancellation import checkpoint
 from beatwise.signal.beat_windows import Window
 
@@ -27,11 +28,14 @@ class BeatMap:
     family: Ints
 
 
-def map_beats(source: Source, findings: Findings) -> BeatMap:
-    """A family is the beats of one shape and one label, since an APC looks like a normal beat."""
+def map_beats(source: Source, findings: Findings) -> tuple[BeatMap, Ints]:
+    """Also return each beat's QRS shape, which is MAX_FAMILIES for one like no other.
+
+    A family is the beats of one shape and one label, since an APC looks like a normal beat.
+    """
     beats = findings.beats
     if not len(beats):
-        return BeatMap({}, np.zeros(0, np.uint8))
+        return BeatMap({}, np.zeros(0, np.uint8)), np.zeros(0, np.int64)
     points, shape = {"timing": _timing(beats.rr_ms)}, np.zeros(len(beats), np.int64)
     if isinstance(source, Recording):
         shapes = shape_families(source, beats.time_s)
@@ -43,7 +47,17 @@ def map_beats(source: Source, findings: Findings) -> BeatMap:
     return BeatMap(
         {view: np.nan_to_num(x).clip(-_FARTHEST, _FARTHEST).astype(np.float16) for view, x in points.items()},
         _numbered_by_size(shape * len(BEAT_LABELS) + beats.label_index),
-    )
+    ), shape
+
+
+def shapes_as_pvcs(pvc_shape: Ints, is_pvc: Mask, qrs_shape: Ints) -> Ints:
+    """Give every beat the shape that it would have as a PVC: that of the PVCs like it, or else a new one."""
+    shape = pvc_shape.copy()
+    for number in range(MAX_FAMILIES):
+        members = qrs_shape == number
+        known = pvc_shape[members & (pvc_shape != NO_FAMILY)]
+        shape[members & ~is_pvc] = np.bincount(known).argmax() if known.size else MAX_SHAPES + number
+    return shape
 
 
 def _timing(rr_ms: Floats) -> Floats:

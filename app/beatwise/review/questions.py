@@ -4,7 +4,7 @@ import numpy as np
 
 from beatwise.arrays import Floats, Ints
 from beatwise.result import BEAT_LABELS
-from beatwise.review.learning import Likeness, by_origin
+from beatwise.review.learning import Kernel, by_origin
 
 MAX_QUESTIONS = 10
 _POOL_BEATS = 512
@@ -14,7 +14,7 @@ _ALIKE, _DOUBTFUL_BELOW = 0.5, 0.95
 
 
 def choose_questions(
-    probabilities: Floats, likeness: Likeness, unanswered: Ints, answered: Ints, count: int = MAX_QUESTIONS
+    probabilities: Floats, kernel: Kernel, unanswered: Ints, answered: Ints, count: int = MAX_QUESTIONS
 ) -> Ints:
     """Return up to `count` of the `unanswered` beats, the most useful first.
 
@@ -26,29 +26,29 @@ def choose_questions(
     members, weight = _pool(doubt)
     pool = unanswered[members]
     # An answer teaches only about the labels between which it was in doubt.
-    chance = np.hstack([by_origin(probabilities[pool]), probabilities[pool][:, _BLOCKS]]).clip(0, 1)
-    open_by_label = chance * (1 - chance) + _LEAST_DOUBT / chance.shape[1]
+    probability = np.hstack([by_origin(probabilities[pool]), probabilities[pool][:, _BLOCKS]]).clip(0, 1)
+    open_by_label = probability * (1 - probability) + _LEAST_DOUBT / probability.shape[1]
     at_stake = open_by_label * (weight / open_by_label.sum(axis=1))[:, None]
-    telling = np.sqrt(open_by_label)
-    unexplained = likeness.between(pool, pool)
+    informative = np.sqrt(open_by_label)
+    unexplained = kernel.between(pool, pool)
     if len(answered):
-        known = likeness.between(pool, answered)
-        among = likeness.between(answered, answered) + (1 - likeness.closest) * np.eye(len(answered))
+        known = kernel.between(pool, answered)
+        among = kernel.between(answered, answered) + (1 - kernel.closest) * np.eye(len(answered))
         unexplained -= (known @ np.linalg.solve(among, known.T)).astype(np.float32)
     chosen: list[int] = []
     for _ in range(min(count, len(pool))):
-        variance = unexplained.diagonal() + 1 - likeness.closest
-        use = (telling * (np.square(unexplained) @ at_stake)).sum(axis=1) / variance
+        variance = unexplained.diagonal() + 1 - kernel.closest
+        use = (informative * (np.square(unexplained) @ at_stake)).sum(axis=1) / variance
         use[chosen] = -1
         chosen.append(best := int(use.argmax()))
         unexplained -= np.outer(unexplained[best], unexplained[best] / variance[best])
     return pool[chosen]
 
 
-def count_affected(probabilities: Floats, likeness: Likeness, questions: Ints, unanswered: Ints) -> Ints:
+def count_affected(probabilities: Floats, kernel: Kernel, questions: Ints, unanswered: Ints) -> Ints:
     """Count each question's own beat, and the doubtful beats that are like it."""
     doubtful = unanswered[probabilities[unanswered].max(axis=1) < _DOUBTFUL_BELOW]
-    alike = (likeness.in_all(doubtful, questions) >= _ALIKE) & (doubtful[:, None] != questions)
+    alike = (kernel.in_all(doubtful, questions) >= _ALIKE) & (doubtful[:, None] != questions)
     counts: Ints = 1 + alike.sum(axis=0)
     return counts
 
@@ -57,7 +57,7 @@ def _pool(doubt: Floats) -> tuple[Ints, Floats]:
     """Draw beats evenly through the doubt, and say how much of it each stands for."""
     if len(doubt) <= _POOL_BEATS:
         return np.arange(len(doubt)), doubt.astype(np.float32)
-    chance = np.cumsum(doubt)
-    marks = (np.arange(_POOL_BEATS) + 0.5) * chance[-1] / _POOL_BEATS
-    members, draws = np.unique(np.searchsorted(chance, marks), return_counts=True)
+    cumulative = np.cumsum(doubt)
+    marks = (np.arange(_POOL_BEATS) + 0.5) * cumulative[-1] / _POOL_BEATS
+    members, draws = np.unique(np.searchsorted(cumulative, marks), return_counts=True)
     return members, draws.astype(np.float32)

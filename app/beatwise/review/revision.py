@@ -1,24 +1,25 @@
 """An analysis in the light of the reader's corrections. It needs no signal."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from beatwise.arrays import Floats, Ints, Mask
-from beatwise.result import BEAT_LABELS, NO_FAMILY, Beats, Episode, Family, Findings, Notice, Question, Review
+from beatwise.result import BEAT_LABELS, NO_FAMILY, Beats, Family, Findings, Question, Review
 from beatwise.review.corrections import NOT_A_BEAT, UNANSWERED, CorrectionList
-from beatwise.review.learning import Likeness, judge_again
+from beatwise.review.learning import Kernel, relabel
+from beatwise.review.losses import overruled, withdrawn_vt
+from beatwise.review.marked_beats import implied_labels, taken_away
 from beatwise.review.questions import choose_questions, count_affected
 from beatwise.review.state import State, half_precision
 from beatwise.review.stretches import BEATLESS, breaks_of, overlaps, with_rhythms
 from beatwise.review.tuning import kind_of, shipped_tunings
 
-_NORMAL, _APC, _PVC, _UNKNOWN = map(BEAT_LABELS.index, ("NORMAL", "APC", "PVC", "UNKNOWN"))
+_UNKNOWN = BEAT_LABELS.index("UNKNOWN")
 _CERTAIN = np.eye(len(BEAT_LABELS), dtype=np.float32)
-_MAX_TAUGHT = 64  # bounds the time of a review, however many beats were selected
-_TAUGHT_BY_FAMILY = 3
+_MAX_EXAMPLES = 64  # bounds the time of a review, however many beats were selected
+_EXAMPLES_PER_FAMILY = 3
 _MEMBERS_COMPARED = 512
 _LONGEST_ADDED_RR_S = 2.0
 
@@ -37,7 +38,8 @@ class Revision:
         by_family[list(self._decisions.families)] = list(self._decisions.families.values())
         self._has_own = self._decisions.answers != UNANSWERED
         self._answers = np.where(self._has_own, self._decisions.answers, by_family[self._family])
-        self._kept = (self._answers != NOT_A_BEAT) & (self._has_own | ~self._inside(BEATLESS))
+        gone = taken_away(self._beats.time_s, self._decisions.stretches)
+        self._kept = (self._answers != NOT_A_BEAT) & (self._has_own | ~gone)
 
     def findings(self, same_model: bool, with_families: bool) -> Findings:
         """`same_model` says whether the rhythm model is the one that made the state."""
@@ -49,8 +51,10 @@ class Revision:
         corrected = replace(
             first, beats=beats if with_families else replace(beats, family=None), evidence=evidence
         )
-        corrected = with_rhythms(self._state, corrected, self._decisions.stretches, same_model)
-        return replace(corrected, warnings=(*corrected.warnings, *self._withdrawn_vt(corrected.rhythms)))
+        marked, answered_s = self._decisions.stretches, self._beats.time_s[self._has_own]
+        corrected = with_rhythms(self._state, corrected, marked, same_model)
+        losses = (*overruled(first, corrected), *withdrawn_vt(first, corrected, answered_s, marked))
+        return replace(corrected, warnings=(*corrected.warnings, *losses))
 
     def review(self, include: frozenset[str]) -> Review:
         return Review(
@@ -58,11 +62,12 @@ class Revision:
             corrected_stretches=len(self._decisions.stretches),
             questions=self._questions() if "questions" in include else None,
             families=self._families() if "families" in include else None,
+            marked=self._decisions.stretches,
         )
 
     @cached_property
-    def _likeness(self) -> Likeness:
-        return Likeness(self._state.beat_map.points, self._beats.probabilities, self._tuning)
+    def _kernel(self) -> Kernel:
+        return Kernel(self._state.beat_map.points, self._beats.probabilities, self._tuning)
 
     @cached_property
     def _unseen(self) -> Mask:
@@ -71,7 +76,7 @@ class Revision:
         return unseen
 
     @cached_property
-    def _taught(self) -> Ints:
+    def _examples(self) -> Ints:
         """The answered beats to learn from, taken in turn from each pairing of a family with an answer."""
         own = np.flatnonzero(self._has_own & ~self._unseen)
         own = own[np.argsort(own * 0.618034 % 1)]  # spreads the picks through the recording
@@ -80,32 +85,43 @@ class Revision:
         turn = np.arange(len(own)) - np.searchsorted(pairing[order], pairing[order])
         in_families = ~self._has_own & ~self._unseen
         from_families = [
-            _spread(np.flatnonzero((self._family == family) & in_families), _TAUGHT_BY_FAMILY)
-            for family in sorted(self._decisions.families)[: _MAX_TAUGHT // _TAUGHT_BY_FAMILY // 2]
+            _spread(np.flatnonzero((self._family == family) & in_families), _EXAMPLES_PER_FAMILY)
+            for family in sorted(self._decisions.families)[: _MAX_EXAMPLES // _EXAMPLES_PER_FAMILY // 2]
         ]
         picks = np.concatenate([*from_families, own[order][np.argsort(turn, kind="stable")]])
-        return np.sort(picks[:_MAX_TAUGHT])
+        return np.sort(picks[:_MAX_EXAMPLES])
+
+    @cached_property
+    def _learnt(self) -> Floats:
+        """The probabilities in the light of the answers about beats and families."""
+        # What looks like a false beat becomes UNKNOWN: taking it away unasked could make a false pause.
+        labels = np.minimum(self._answers, _UNKNOWN)
+        probabilities = self._beats.probabilities.astype(np.float32).clip(0, 1)
+        if len(examples := self._examples):
+            probabilities = relabel(probabilities, self._kernel, examples, labels[examples], self._tuning)
+            probabilities[self._unseen] = _CERTAIN[_UNKNOWN]
+        probabilities[labels != UNANSWERED] = _CERTAIN[labels[labels != UNANSWERED]]
+        return probabilities
+
+    @cached_property
+    def _implied(self) -> Ints:
+        """The labels that marked stretches give. They stand above a family's, and below a beat's own."""
+        implied = np.full(len(self._beats), UNANSWERED)
+        if marked := self._decisions.stretches:
+            time_s, labels = self._beats.time_s[self._kept], self._learnt[self._kept].argmax(axis=1)
+            implied[self._kept] = implied_labels(time_s, labels, marked, self._state.findings.rhythms)
+        return np.where(self._has_own, UNANSWERED, implied)
+
+    @cached_property
+    def _decided(self) -> Mask:
+        decided: Mask = (self._answers != UNANSWERED) | (self._implied != UNANSWERED)
+        return decided
 
     @cached_property
     def _probabilities(self) -> Floats:
         if not self._is_corrected:
             return self._beats.probabilities
-        # What looks like a false beat becomes UNKNOWN: taking it away unasked could make a false pause.
-        labels = np.minimum(self._answers, _UNKNOWN)
-        probabilities = self._beats.probabilities.astype(np.float32).clip(0, 1)
-        if len(taught := self._taught):
-            probabilities = judge_again(probabilities, self._likeness, taught, labels[taught], self._tuning)
-            probabilities[self._unseen] = _CERTAIN[_UNKNOWN]
-        in_af = self._inside(("AFIB", "AFLUTTER"))  # where no beat is on time, none is early
-        probabilities[in_af, probabilities[in_af, :_APC].argmax(axis=1)] += probabilities[in_af, _APC]
-        probabilities[in_af, _APC] = 0
-        probabilities[self._inside(("VT",))] = _CERTAIN[_PVC]
-        probabilities[labels != UNANSWERED] = _CERTAIN[labels[labels != UNANSWERED]]
-        return probabilities
-
-    def _inside(self, labels: Sequence[str]) -> Mask:
-        marked = [stretch for stretch in self._decisions.stretches if stretch.label in labels]
-        return overlaps(self._beats.time_s, self._beats.time_s, marked)
+        return np.where(self._implied[:, None] == UNANSWERED, self._learnt, _CERTAIN[self._implied])
 
     def _corrected_beats(self) -> tuple[Beats, Ints]:
         """Also return each beat's row among the model's beats; an added beat has that of a neighbour."""
@@ -128,8 +144,9 @@ class Revision:
             column(self._probabilities, _CERTAIN[self._decisions.added_answers]),
             {name: column(values.astype(np.float64), np.nan) for name, values in first.features.items()},
             {name: column(values, np.nan) for name, values in first.waves.items()},
-            corrected=column(self._answers != UNANSWERED, True),
+            corrected=column(self._decided, True),
             family=column(self._family, NO_FAMILY),
+            shape=None if first.shape is None else column(first.shape, NO_FAMILY),
         )
         return beats, rows
 
@@ -146,27 +163,10 @@ class Revision:
         measured_ms = np.where(hidden | (time_s <= before_s), np.nan, 1000 * (time_s - before_s))
         return np.where(untouched, first_ms, measured_ms)
 
-    def _withdrawn_vt(self, rhythms: Sequence[Episode]) -> Iterator[Notice]:
-        """Answers about other beats can undo a run that the reader has never seen."""
-        found = [episode for episode in self._state.findings.rhythms if episode.label == "VT"]
-        starts_s, ends_s = np.array([(one.start_s, one.end_s) for one in found]).reshape(-1, 2).T
-        answered_s = self._beats.time_s[self._has_own]
-        unseen = np.searchsorted(answered_s, starts_s) == np.searchsorted(answered_s, ends_s, "right")
-        unseen &= ~overlaps(starts_s, ends_s, self._decisions.stretches)
-        withdrawn = unseen & ~overlaps(starts_s, ends_s, [one for one in rhythms if one.label == "VT"])
-        if withdrawn.any():
-            longest_at_s = starts_s[np.argmax(withdrawn * (ends_s - starts_s))]
-            message = (
-                f"Corrections to other beats undid {withdrawn.sum():,} of the episodes of VT that were found. "
-                f"The longest starts at {longest_at_s:.1f} s: look at it, and label one of its beats."
-            )
-            yield Notice("vt_withdrawn", message)
-
     def _questions(self) -> tuple[Question, ...]:
-        settled = (self._answers != UNANSWERED) | self._unseen | self._inside(("VT",))
-        unanswered = np.flatnonzero(self._kept & ~settled)
-        beats = choose_questions(self._probabilities, self._likeness, unanswered, self._taught)
-        counts = count_affected(self._probabilities, self._likeness, beats, unanswered)
+        unanswered = np.flatnonzero(self._kept & ~self._decided & ~self._unseen)
+        beats = choose_questions(self._probabilities, self._kernel, unanswered, self._examples)
+        counts = count_affected(self._probabilities, self._kernel, beats, unanswered)
         return tuple(map(Question, self._beats.time_s[beats].tolist(), counts.tolist()))
 
     def _families(self) -> tuple[Family, ...]:
@@ -175,7 +175,7 @@ class Revision:
             members = np.flatnonzero(self._kept & (self._family == family))
             label = int(np.bincount(labels[members]).argmax())
             compared = _spread(members[labels[members] == label], _MEMBERS_COMPARED)
-            typical = compared[self._likeness.between(compared, _spread(compared, 32)).sum(axis=1).argmax()]
+            typical = compared[self._kernel.between(compared, _spread(compared, 32)).sum(axis=1).argmax()]
             families.append(
                 Family(family, len(members), BEAT_LABELS[label], float(self._beats.time_s[typical]))
             )

@@ -10,7 +10,7 @@ from beatwise.arrays import Floats, Ints
 from beatwise.measures.limits import AlertLimits
 from beatwise.recording import DiaryEntry, Recording, Source
 from beatwise.result import Findings, ModelId
-from beatwise.review.points import BeatMap, map_beats
+from beatwise.review.points import BeatMap, map_beats, shapes_as_pvcs
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Facts:
     # A state from before 1.2 has none of these.
     events: tuple[DiaryEntry, ...] = ()
     patient_id: str | None = field(default=None, repr=False)
+    patient_issuer: str | None = field(default=None, repr=False)
     order: str | None = field(default=None, repr=False)
 
     @classmethod
@@ -47,6 +48,7 @@ class Facts:
             start_time=source.start_time,
             events=source.events,
             patient_id=source.patient_id,
+            patient_issuer=source.patient_issuer,
             order=source.order,
         )
 
@@ -72,7 +74,10 @@ class State:
             beats, windows = replace(beats, features={}), tuple(replace(one, features={}) for one in windows)
         if "waves" not in include:
             beats = replace(beats, waves={})
-        return cls(facts, replace(findings, beats=beats, windows=windows), map_beats(source, findings))
+        beat_map, qrs_shape = map_beats(source, findings)
+        if beats.shape is not None:
+            beats = replace(beats, shape=shapes_as_pvcs(beats.shape, beats.labels == "PVC", qrs_shape))
+        return cls(facts, replace(findings, beats=beats, windows=windows), beat_map)
 
 
 def half_precision(evidence: Floats) -> Floats:

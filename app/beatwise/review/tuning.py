@@ -12,13 +12,13 @@ TUNING_FILE = Path(__file__).with_suffix(".json")
 @dataclass(frozen=True)
 class Tuning:
     scales: Mapping[str, float]  # what a unit of distance counts for, in each view of a beat
-    opinion: float  # and in the model's own probits
+    probit_scale: float  # and in the model's own probits
     # The variance of the model's error that is shared, against 1 that is each beat's own.
     whole_recording: float
     same_shape: float
     same_in_all: float
     floor: float  # no label is taken to be less likely than this, so that an answer can surprise
-    slip: float  # the chance that an answer is wrong
+    label_noise: float  # the chance that an answer is wrong
     caution: float  # how much less is learnt while no answer has confirmed the model
 
 

@@ -28,7 +28,7 @@ class Patient:
     probabilities: Floats
     points: Mapping[str, Floats]
     labels: Ints  # in BEAT_LABELS; UNKNOWN for a false beat
-    names_blocks: bool  # whether the experts told bundle branch block from NORMAL
+    names_blocks: bool  # whether the experts distinguished bundle branch block from NORMAL
 
     def select(self, beats: Ints) -> Self:
         points = {view: values[beats] for view, values in self.points.items()}

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from beatwise.arrays import Floats
 from beatwise.review.tuning import Tuning, shipped_tunings
 from beatwise_training.review.patients import Patient
-from beatwise_training.review.rehearsals import Rehearsal, rehearse
+from beatwise_training.review.simulation import SimulatedReview, simulate
 
 log = logging.getLogger(__name__)
 
@@ -23,18 +23,18 @@ _SCALES = {
     "method": {"method": 0.7},
 }
 _OTHERS = {
-    "opinion": 0.15,
+    "probit_scale": 0.15,
     "whole_recording": 0.7,
     "same_shape": 3.0,
     "same_in_all": 15.0,
     "floor": 0.1,
-    "slip": 0.03,
+    "label_noise": 0.03,
     "caution": 60.0,
 }
-_MOST = {"floor": 0.35, "slip": 0.2}
+_MOST = {"floor": 0.35, "label_noise": 0.2}
 KINDS = tuple(_SCALES)
 _PASSES, _GRADIENTS = 2, 5
-_PULL = 0.002  # toward the start, for numbers on which the patients say little
+_RIDGE = 0.002  # toward the start, for numbers on which the patients say little
 _FIRST_STEP = 2.0  # in the logarithms
 
 
@@ -49,21 +49,21 @@ def tune(kind: str, patients: Sequence[Patient], seed: int) -> Tuning:
         numbers = dict(zip(names, (start * np.exp(_FIRST_STEP * steps)).tolist(), strict=True))
         return Tuning({view: numbers.pop(view) for view in _SCALES[kind]}, **numbers)
 
-    def cost(steps: Floats, played: Sequence[Rehearsal], before: float) -> float:
+    def cost(steps: Floats, reviews: Sequence[SimulatedReview], before: float) -> float:
         tuning = tuning_at(steps)
-        return sum(one.loss(tuning) for one in played) / before + _PULL * _FIRST_STEP**2 * float(
+        return sum(one.loss(tuning) for one in reviews) / before + _RIDGE * _FIRST_STEP**2 * float(
             steps @ steps
         )
 
     rng, steps = np.random.default_rng(seed), np.zeros(len(names))
     for _ in range(_PASSES):
-        played = [one for patient in patients for one in rehearse(patient, tuning_at(steps), rng)]
-        before = sum(one.loss_before() for one in played)
-        first = cost(steps, played, before)
+        reviews = [one for patient in patients for one in simulate(patient, tuning_at(steps), rng)]
+        before = sum(one.loss_before() for one in reviews)
+        first = cost(steps, reviews, before)
         found = minimize(
             cost,
             steps,
-            (played, before),
+            (reviews, before),
             "L-BFGS-B",
             bounds=np.divide(bounds, _FIRST_STEP),
             options={"eps": 0.01, "maxfun": _GRADIENTS * (len(steps) + 1) - 1},
