@@ -172,3 +172,17 @@ def test_the_example_is_the_excerpt_that_sleepecg_ships():
     recording = example_recording()
     np.testing.assert_allclose(recording.signal, [lead], atol=1e-6)
     assert (recording.fs, recording.unit, recording.lead_names) == (fs, "mV", ("MLII",))
+
+
+@pytest.mark.parametrize(
+    ("filler", "unit"), [(65535, "ms"), (65.535, "s"), (65535 / 1.024, "ms"), (0, "ms"), (-1, "s")]
+)
+def test_a_filler_is_left_out_with_a_warning(filler, unit):
+    intervals = np.array(RR_MS) / (1000 if unit == "s" else 1)
+    series = RRSeries.from_intervals([*intervals, *[filler] * 3], unit)
+    assert series.rr_ms == pytest.approx(RR_MS)
+    assert [notice.code for notice in series.warnings] == ["filler_removed"]
+
+
+def test_a_long_interval_is_no_filler():
+    assert len(RRSeries.from_intervals([*RR_MS, 9999, 65000, 9999], "ms").rr_ms) == len(RR_MS) + 3

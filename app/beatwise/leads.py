@@ -5,12 +5,14 @@ import unicodedata
 
 TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 ECG_WORD = re.compile(r"e[ck]g|electrocardio|elektrokardio|экг|心电|心電")
-# The numbers that SCP-ECG gives the leads, which MFER and ISO 11073 (MDC) took over.
+# The numbers that SCP-ECG gives the leads, which ISO 11073 (MDC) took over.
 NUMBERED_LEADS = (
     {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF", 65: "-aVR", 66: "V8", 67: "V9"}
     | {number + 2: f"V{number}" for number in range(1, 8)}
-    | {number + 9: f"V{number}R" for number in range(2, 7)}
-    | {16: "X", 17: "Y", 18: "Z", 19: "CC5", 20: "CM5"}
+    | {number + 8: f"V{number}R" for number in range(2, 8)}
+    | {16: "X", 17: "Y", 18: "Z", 19: "CC5", 20: "CM5", 87: "V", 91: "MCL", 92: "MCL1", 97: "MCL6"}
+    # The twelve again, as a monitor derives them from fewer electrodes.
+    | dict(zip((31, 32, *range(111, 115), *range(33, 39)), TWELVE_LEADS, strict=True))
 )
 
 _LONGEST_LABEL = 400
@@ -23,6 +25,7 @@ _SPELLINGS = {"di": "I", "dii": "II", "diii": "III", "ml2": "MLII"}
 _LEADS = {lead.lower(): lead for lead in _NAMED_LEADS} | _SPELLINGS
 _ONLY_WITH_ECG = {"as", "ai", "es", "di", "vx", "vy", "vz"}  # also a word, a digital input or a velocity
 _LEAD_WORDS = {"lead", "ableitung", "derivation", "derivacion", "derivazione", "derivacao", "afleiding"}
+_OTHER_SYSTEM = {"frank", "placement"}  # as in "Frank lead I" and "MCL per V1 placement"
 _UNIT_WORD = re.compile(r"[mun]?v|(milli|micro|nano)?volts?|ad[uc]|counts?|lsb")
 _LOOSELY_SPACED = re.compile(r"(?:mdc|e[ck]g|lead| )*((?:ml ?)?i{1,3}|a ?v ?[rlf]|v ?[1-9])")
 # A minus sign that is no hyphen, as in Cabrera's -aVR, or a word for one.
@@ -74,6 +77,8 @@ def lead_name(label: str) -> str | None:
     if not marked and (len(rest) != 1 or rest[0] in _ONLY_WITH_ECG):
         return None
     leads = {_LEADS[word] for word in rest if word in _LEADS}
+    if not _OTHER_SYSTEM.isdisjoint(rest):
+        leads -= set(TWELVE_LEADS)
     return sign + leads.pop() if len(leads) == 1 else None
 
 

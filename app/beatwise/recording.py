@@ -55,6 +55,7 @@ class Recording:
     start_time: datetime | None = dataclasses.field(default=None, repr=False)  # kept out of logs
     patient_id: str | None = dataclasses.field(default=None, repr=False)
     patient_issuer: str | None = dataclasses.field(default=None, repr=False)  # of patient_id
+    patient_reference: str | None = dataclasses.field(default=None, repr=False)  # FHIR's Patient/123
     order: str | None = dataclasses.field(default=None, repr=False)  # the order's identifier
     events: tuple[DiaryEntry, ...] = dataclasses.field(default=(), repr=False)
 
@@ -119,6 +120,7 @@ class RRSeries:
     gap_indices: tuple[int, ...] = ()  # of values in rr_ms that are jumps in a file's clock
     patient_id: str | None = dataclasses.field(default=None, repr=False)
     patient_issuer: str | None = dataclasses.field(default=None, repr=False)  # of patient_id
+    patient_reference: str | None = dataclasses.field(default=None, repr=False)  # FHIR's Patient/123
     order: str | None = dataclasses.field(default=None, repr=False)  # the order's identifier
     events: tuple[DiaryEntry, ...] = dataclasses.field(default=(), repr=False)
 

@@ -45,10 +45,10 @@ def _dataset(**elements):
     return dataset
 
 
-def dicom_group(samples, label="RHYTHM", lead_numbers=(2, 3), padding=0, **elements):
+def dicom_group(samples, label="RHYTHM", lead_numbers=(2, 3), padding=0, meaning="a lead", **elements):
     channels = [
         _dataset(
-            ChannelSourceSequence=[_dataset(CodeValue=f"5.6.3-9-{number}", CodeMeaning="a lead")],
+            ChannelSourceSequence=[_dataset(CodeValue=f"5.6.3-9-{number}", CodeMeaning=meaning)],
             ChannelSensitivity=2.5,
             ChannelSensitivityCorrectionFactor=2,
             ChannelSensitivityUnitsSequence=[_dataset(CodeValue="uV")],
@@ -146,7 +146,7 @@ def sierra(counts, xli=None):
     ).encode("utf-16")
 
 
-def scp(counts):
+def scp(counts, first=1, last=None):
     """Its sample interval is in whole microseconds, so its rate is 359.97 Hz."""
 
     def sealed(content):
@@ -156,7 +156,9 @@ def scp(counts):
         return sealed(struct.pack("<HIBB6s", number, 16 + len(body), 20, 20, b"SCPECG") + body)
 
     length = counts.shape[1]
-    leads = section(3, struct.pack("<BBIIBIIB", 2, 0b10100, 1, length, 2, 1, length, 3))
+    leads = section(
+        3, struct.pack("<BBIIBIIB", 2, 0b10100, first, last or length, 2, first, last or length, 3)
+    )
     differences = np.diff(counts, prepend=0).astype("<i2").tobytes()
     rhythm = section(6, struct.pack("<HHBBHH", 5000, 2778, 1, 0, 2 * length, 2 * length) + differences)
     places = [(0, 46, 7), (3, len(leads), 53), (6, len(rhythm), 53 + len(leads))]
@@ -208,6 +210,65 @@ def acqknowledge(counts, order=">", resumed_at=(), packed=False):
     return b"".join(parts)
 
 
+def hl7_message(counts, second=0, patient="4711^^^HOSP^MR", order="", status="R", time=None):
+    """A bedside monitor's message: a pulse wave, then each lead with its rate, resolution and mark for no signal."""
+    time = f"202405030830{second:06.3f}+0200" if time is None else time
+    waves = [("150452^MDC_PULS_OXIM_PLETH", [7, 8, 9], 3)] + [
+        (f"{code}^MDC_ECG_ELEC_POTL_{name}", lead, 360)
+        for code, name, lead in zip((131330, 131331), NAMES, counts, strict=False)
+    ]
+    segments = [
+        f"MSH|^~\\&|MONITOR|ICU|||{time}||ORU^R01^ORU_R01|1|P|2.6",
+        f"PID|||{patient}||{PATIENT}^Jane",
+        f"OBR|1|{order}|{second}|CONTINUOUS WAVEFORM|||{time}",
+    ]
+    for number, (code, samples, fs) in enumerate(waves):
+        segments += [
+            f"OBX||NA|{code}^MDC|1.{number}|{'^'.join(map(str, samples))}|262656^MDC_DIM_DIMLESS^MDC|||||{status}",
+            f"OBX||NM|0^MDC_ATTR_SAMP_RATE^MDC|1.{number}.1|{fs}|264608^MDC_DIM_PER_SEC^MDC",
+            f"OBX||NM|2327^MDC_ATTR_NU_MSMT_RES^MDC|1.{number}.2|5|266419^MDC_DIM_MICRO_VOLT^MDC",
+            f"OBX||NM|262196^MDC_EVT_INOP^MDC|1.{number}.3|32767",
+        ]
+    return "\r".join(segments) + "\r"
+
+
+def hl7(counts):
+    seconds = range(counts.shape[1] // 360)
+    return "".join(f"\v{hl7_message(counts[:, 360 * n :][:, :360], n)}\x1c\r" for n in seconds).encode()
+
+
+def mfer_item(tag, value):
+    """A tag, a length and a value. A channel's tag has the channel's number as a second byte."""
+    length = bytes([len(value)]) if len(value) < 128 else b"\x84" + len(value).to_bytes(4)
+    return bytes([tag] if isinstance(tag, int) else tag) + length + value
+
+
+def mfer_frame(counts, codes=(2, 3), order=">", nanovolts=5000, pointer=None, kind=1, block=None):
+    block = block or counts.shape[1]
+    blocks = counts.reshape(len(counts), -1, block).swapaxes(0, 1)
+    items = [
+        (0x08, struct.pack(f"{order}H", kind)),
+        (0x0B, struct.pack(f"{order}BbH", 0, 0, 360)),
+        (0x0C, struct.pack(f"{order}BbH", 0, -9, nanovolts)),
+        (0x12, struct.pack(f"{order}h", -32768)),
+        *((tag, struct.pack(f"{order}I", n)) for tag, n in ((4, block), (5, len(counts)), (6, len(blocks)))),
+        *(((0x3F, channel), mfer_item(9, bytes([code]))) for channel, code in enumerate(codes)),
+        *([] if pointer is None else [(0x07, struct.pack(f"{order}i", pointer))]),
+        (0x1E, blocks.astype(f"{order}i2").tobytes()),
+    ]
+    return b"".join(mfer_item(*item) for item in items)
+
+
+def mfer_of(*frames, order=">", start=(2024, 5, 3, 8, 30, 0)):
+    opening = [
+        (0x40, b"MFR Standard 12 leads ECG".ljust(32)),
+        (0x01, bytes([order == "<"])),
+        (0x81, PATIENT.encode()),
+        (0x85, struct.pack(f"{order}H5B", *start)),
+    ]
+    return b"".join([*(mfer_item(*item) for item in opening), *frames, b"\x80\0"])
+
+
 def request_body(counts):
     return json.dumps(
         {"signal": (counts / 200).tolist(), "fs": 360, "lead_names": NAMES, "unit": "mV"}
@@ -239,8 +300,10 @@ BUILDERS = {
     "dicom": dicom,
     "edf": edf,
     "fhir": fhir,
+    "hl7": hl7,
     "ishne": ishne,
     "json": request_body,
+    "mfer": lambda counts: mfer_of(mfer_frame(counts)),
     "muse": muse,
     "scp": scp,
     "sierra": sierra,

@@ -210,3 +210,37 @@ def test_a_matlab_file_cannot_crash_or_fill_the_reader(refusal):
     unwritten = matlab_73(lambda root, _: root.create_dataset("ecg", (2**36, 1), "f8", chunks=(2**16, 1)))
     for content in (cell[:128] + struct.pack("<II", 15, len(vast)) + vast, unwritten):
         assert refusal(content, limits=SMALL).code == "too_large"
+
+
+def test_labchart_with_a_matrix_for_each_block(read, millivolts):
+    variables = {}
+    for block, start_s in ((1, 1714725000), (2, 1714725008)):
+        variables |= {
+            f"data_block{block}": 200 * millivolts - 3,
+            f"scale_block{block}": [[0.005, 3]] * 2,
+            f"titles_block{block}": ["ECG", "Pressure"],
+            f"units_block{block}": ["mV", "mmHg"],
+            f"ticktimes_block{block}": start_s + TIMES_S,
+        }
+    recording = read(saved(scipy.io.savemat, variables))
+    assert (recording.fs, recording.gaps_s, recording.start_time.timestamp()) == (360, ((5, 8),), 1714725000)
+    assert_allclose(recording.signal[:, -1800:], millivolts[:1], atol=1e-5)
+
+
+@pytest.mark.parametrize("levels", [1, 7], ids=["itself", "the next, many times"])
+def test_a_cell_that_holds_a_cell_twice_is_refused(levels, refusal):
+    def fill(root, add):
+        cells = [
+            add(root, f"c{level}", np.full(40, h5py.Reference(), h5py.ref_dtype)) for level in range(levels)
+        ]
+        for cell, inner in zip(cells, [*cells[1:], cells[-1]], strict=True):
+            cell[...] = np.full(cell.shape, inner.ref, h5py.ref_dtype)
+
+    assert refusal(matlab_73(fill)).code == "corrupt_file"
+
+
+def test_a_label_that_is_no_unicode_is_refused(refusal, counts):
+    assert (
+        refusal(npz(ecg=counts, fs=360, labels=np.array([2**31 - 1, 65], "u4").view("U1"))).code
+        == "corrupt_file"
+    )

@@ -27,7 +27,7 @@ def test_leads_picks_by_name_or_position(name, read, counts, millivolts):
     assert_allclose(recording.signal, millivolts[::-1], atol=1e-5)
 
 
-@pytest.mark.parametrize("name", files.BUILDERS)
+@pytest.mark.parametrize("name", [name for name in files.BUILDERS if name != "hl7"])
 @pytest.mark.parametrize("kept", [0.1, 0.6, 0.98])
 def test_a_cut_off_file_is_refused(name, kept, refusal, counts):
     content = files.BUILDERS[name](counts)
@@ -196,3 +196,35 @@ def test_no_interval_spans_a_break_in_acqknowledge(read, refusal, monkeypatch, c
     assert (recording.gaps_s, "strips_joined" in codes(recording)) == (((2, 3),), True)
     assert_allclose(np.delete(recording.signal, np.s_[720:1080], axis=1), millivolts, atol=1e-5)
     assert refusal(content[:-2000]).code == "truncated_file"
+
+
+def test_edf_whose_fields_are_padded_with_nul(read, counts, millivolts):
+    content = files.edf(counts)
+    assert_allclose(
+        read(content[:768].replace(b" ", b"\0") + content[768:], leads=["1", "2"]).signal,
+        millivolts,
+        atol=1e-5,
+    )
+
+
+@pytest.mark.parametrize("prefix", ["exports/", "/data/2024/", "C:\\ecg\\"])
+@pytest.mark.parametrize("name", ["rec", "2"])
+def test_a_wfdb_header_may_name_the_folder_it_was_written_in(prefix, name, read, counts, millivolts):
+    header, samples = files.wfdb_files(counts, prefix + name).values()
+    assert_allclose(
+        read(files.zipped({f"{name}.hea": header, f"{name}.dat": samples})).signal, millivolts, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(("last", "length"), [(1800, 1800), (1799, 1799)])
+def test_scp_numbered_from_zero(last, length, read, counts, millivolts):
+    assert_allclose(read(files.scp(counts, 0, last)).signal, millivolts[:, :length], atol=1e-5)
+
+
+def test_json_as_python_saves_it(read, refusal, millivolts):
+    lead = millivolts[0].tolist()
+    body = {"fs": 360, "signal": [np.nan, *lead], "events": [{"time_s": 1, "text": "NaN, twice"}]}
+    recording = read(json.dumps(body, indent=1))
+    assert_allclose(recording.signal[0], [np.nan, *lead], atol=1e-5)
+    assert recording.events[0].text == "NaN, twice"
+    assert refusal(json.dumps(body | {"signal": [*lead, -np.inf]})).code == "not_finite"

@@ -1,7 +1,7 @@
 """Whatever may be an ECG is read, at its own time and in its own unit, or is said to be left out."""
 
 import json
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import edfio
 import numpy as np
@@ -86,7 +86,7 @@ def test_dicom_groups_lie_at_their_offsets(read, counts, millivolts):
     assert_allclose(recording.signal, np.hstack([millivolts, SECOND_MISSING, -millivolts]), atol=1e-5)
 
 
-def test_dicom_groups_with_no_offset_lie_parallel_map_or_in_turn(read, counts, millivolts):
+def test_dicom_groups_with_no_offset_lie_side_by_side_or_in_turn(read, counts, millivolts):
     first = files.dicom_group(counts)
     beside = read(files.dicom_of(first, files.dicom_group(counts[:1], lead_numbers=[7])))
     assert (beside.lead_names, beside.duration_s) == (("II", "V1", "V5"), 5)
@@ -189,11 +189,141 @@ def test_the_start_time_is_read(name, read, counts):
     assert read(STARTED[name](counts)).start_time == START
 
 
-def test_a_blanked_or_unclear_date_is_no_start_time(read, counts):
+def test_a_start_time_that_cannot_be_read_gives_a_warning(read, counts):
     for content in (
-        edf_started(counts, b"01.01.8500.00.00"),
         edf_started(counts, b"31.02.2408.30.00"),
         files.zipped(files.wfdb_files(counts, start="8:30:00")),
+        files.dicom(counts, AcquisitionDateTime="20240503"),
+        files.mfer_of(files.mfer_frame(counts), start=(2024, 13, 3, 8, 30, 0)),
+        files.hl7_message(counts, time="20241303083000"),
+        muse_started(counts).replace(b"05-03-2024", b"55-03-2024"),
+        STARTED["aecg"](counts).replace(b"202405030", b"202405990"),
+        observation(piece(counts[0]), effectiveDateTime="yesterday"),
         "Start,03/05/2024 08:30:00\nfs,360\n" + lines(counts[0]),
+        "time,rr\n" + "".join(f"03/05/2024 08:30:{n:02},1000\n" for n in range(30)),
     ):
-        assert read(content).start_time is None
+        source = read(content)
+        assert (source.start_time, "start_time_unreadable" in codes(source)) == (None, True)
+
+
+def test_a_start_time_that_is_absent_or_blanked_gives_none(read, counts):
+    for content in (
+        edf_started(counts, b"01.01.8500.00.00"),
+        "Born,03/05/1950\nfs,360\n".replace("Born", "Date of birth") + lines(counts[0]),
+        *(build(counts) for build in files.BUILDERS.values()),
+    ):
+        assert "start_time_unreadable" not in codes(read(content))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%d %b %Y {}", "%d-%b-%Y {}", '"%B %d, %Y {}"', "%a %b %d {} %Y", "%d%b%Y:{}", "%d. März %Y {}"),
+        *("%d/%m/%Y {}", "%m/%d/%Y {}", "%Y年%m月%d日 {}", "%Y-%m-%d,{}", "[{} %d/%m/%Y]"),
+    ],
+)
+def test_a_date_however_it_is_written(form, read):
+    start = datetime(2024, 3, 25, 8, 30)
+    stamps = [(start + timedelta(seconds=n)).strftime(form.format("%H:%M:%S")) for n in range(30)]
+    heading = "date,time,rr\n" if form.endswith(",{}") else "time,rr\n"
+    assert read(heading + lines(stamps[1:], [1000] * 29)).start_time == start
+    assert read(f"# Start: {stamps[0]}\nRR\n" + "1000\n" * 30).start_time == start
+
+
+def test_a_start_on_two_lines_or_below_a_row_of_units(read, counts):
+    assert read("Date: 2024-05-03\nTime: 08:30:00\nfs: 360\n" + lines(counts[0])).start_time == START
+    stamps = [START + timedelta(seconds=n / 360) for n in range(1800)]
+    assert read("time,ECG,note\n,-,\n" + lines(stamps, counts[0])).start_time == START
+
+
+@pytest.mark.parametrize("day", [45415, 739375, 2460433.5], ids=["Excel", "MATLAB", "Julian"])
+def test_a_clock_of_serial_days(day, read, counts):
+    recording = read("time,ECG\n" + lines(day + 8.5 / 24 + np.arange(1800) / 360 / 86400, counts[0]))
+    assert (recording.fs, recording.gaps_s, recording.start_time) == (360, (), START)
+
+
+@pytest.mark.parametrize(
+    ("number", "meaning", "name"),
+    [
+        (24, "Lead I (Frank)", "ECG1"),
+        (24, "Lead I", "ECG1"),
+        (20, "Chest-manubrium lead per V5 placement", "CM5"),
+        (92, "Modified chest lead per V1 placement", "MCL1"),
+        (12, "Lead V4R", "V4R"),
+        (0, "Lead II", "II"),
+    ],
+)
+def test_a_lead_is_named_by_its_code(number, meaning, name, read, counts):
+    for content in (
+        files.dicom_of(files.dicom_group(counts[:1], lead_numbers=[number], meaning=meaning)),
+        observation(piece(counts[0], str(131328 + number), text=meaning)),
+        files.hl7_message(counts[:1]).replace("131330^MDC_ECG_ELEC_POTL_II", f"{131072 + number}^{meaning}"),
+    ):
+        assert read(content).lead_names == (name,)
+
+
+def bundle(*resources):
+    entries = [{"fullUrl": f"urn:uuid:{n}", "resource": resource} for n, resource in enumerate(resources)]
+    return json.dumps({"resourceType": "Bundle", "entry": entries})
+
+
+def test_a_withdrawn_observation_is_not_read(read, refusal, counts, millivolts):
+    wrong = files.fhir_observation(piece(counts[1])) | {"status": "entered-in-error"}
+    assert_allclose(
+        read(bundle(wrong, files.fhir_observation(piece(counts[0])))).signal, millivolts[:1], atol=1e-5
+    )
+    assert "withdrawn" in refusal(json.dumps(wrong)).detail
+
+
+def test_the_patient_and_the_order_come_from_dicom_and_fhir(read, counts):
+    number, ecg = {"system": "HOSP", "value": "4711"}, files.fhir_observation(piece(counts[0]))
+    patient = {"resourceType": "Patient", "id": "p", "identifier": [number]}
+    order = {"basedOn": [{"identifier": {"value": "A-9"}}]}
+    for content in (
+        files.dicom(counts, PatientID="4711", IssuerOfPatientID="HOSP", AccessionNumber="A-9"),
+        json.dumps(ecg | order | {"subject": {"identifier": number}}),
+        json.dumps(ecg | order | {"subject": {"reference": "#p"}, "contained": [patient]}),
+        bundle(patient, ecg | order | {"subject": {"reference": "urn:uuid:0"}}),
+        bundle(
+            patient,
+            ecg | {"subject": {"reference": "Patient/p"}},
+            {"resourceType": "DiagnosticReport"} | order,
+        ),
+    ):
+        recording = read(content)
+        assert (recording.patient_id, recording.patient_issuer, recording.order) == ("4711", "HOSP", "A-9")
+        assert "HOSP" not in repr(recording)
+    assert read(json.dumps(ecg | {"subject": {"reference": "Patient/7"}})).patient_id == "Patient/7"
+    assert read(json.dumps(ecg)).patient_id is None
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+def test_edf_annotations_are_the_diary_but_for_what_a_device_wrote(bdf, read, counts):
+    texts = {
+        0: "Recording starts",
+        0.5: "N",
+        1.25: "Schwindel, übel",
+        2: "Sleep stage W",
+        4: "Button",
+        9: "Late",
+    }
+    annotations = [
+        edfio.EdfAnnotation(time_s, 0.5 if time_s == 4 else None, text) for time_s, text in texts.items()
+    ]
+    recording = read(files.edf(counts, bdf=bdf, annotations=annotations))
+    assert [(event.time_s, event.text) for event in recording.events] == [
+        (1.25, "Schwindel, übel"),
+        (4, "Button"),
+    ]
+    assert codes(recording) == ["events_left_out"]
+    assert "Button" not in repr((recording, recording.events))
+
+
+def test_the_diary_counts_from_the_first_sample(read, counts):
+    content = files.edf(counts, annotations=[edfio.EdfAnnotation(8, None, "Button")]).replace(
+        b"EDF+C", b"EDF+D"
+    )
+    for second, onset in ((4, 9), (3, 8), (2, 7), (1, 3), (0, 2)):
+        content = content.replace(b"+%d\x14\x14" % second, b"+%d\x14\x14" % onset)
+    recording = read(content)
+    assert (recording.gaps_s, recording.events[0].time_s) == (((2, 5),), 6)

@@ -132,7 +132,7 @@ TIMES_S = np.arange(1800) / 360
         ("tempo_ms", (TIMES_S * 1000).astype(int)),
         ("time", 1714920600006020096 + (TIMES_S * 1e9).astype(np.int64)),
         ("Phone timestamp", stamps(TIMES_S, "%Y-%m-%dT%H:%M:%S.%f")),
-        ("when", stamps(TIMES_S, "%d/%m/%Y %I:%M:%S.%f %p")),
+        ("when", stamps(TIMES_S, "%d %b %Y %I:%M:%S.%f %p")),
         ("'Elapsed time'", [f"'0:{time:06.3f}'" for time in TIMES_S]),
         ("sample interval,ECG\n0.00277778 sec", range(1800)),
     ],
@@ -240,3 +240,22 @@ WAVE = np.round(np.sin(np.arange(1800) / 20), 3)
 )
 def test_what_is_unclear_is_refused(content, options, code, refusal):
     assert refusal(content, **options).code == code
+
+
+@pytest.mark.parametrize("heading", ["RR (ms)\n", ""])
+def test_a_filler_is_no_interval(heading, read):
+    rr_ms = np.round(np.random.default_rng(0).normal(950, 60, 60))
+    series = read(heading + lines([*rr_ms[:30], 65535, *rr_ms[30:], *[65535] * 90]))
+    assert_allclose(series.rr_ms, rr_ms)
+    assert "filler_removed" in codes(series)
+
+
+def test_a_filler_beside_a_clock_is_a_gap(read):
+    series = read("time (s),RR (ms)\n" + lines(range(30), [1000] * 10 + [65535] * 3 + [1000] * 17))
+    assert (series.duration_s, series.rr_ms[series.is_gap].tolist()) == (30, [3000])
+
+
+def test_a_title_that_says_ecg_decides_the_kind(read, refusal, counts):
+    for values in (counts[0] + 1024, np.random.default_rng(0).integers(500, 600, 1800)):
+        assert refusal("ECG data\nvalue\n" + lines(values)).code == "missing_fs"
+    assert len(read("RR intervals from an ECG\nvalue\n" + lines([800, 810, 790] * 9)).rr_ms) == 27

@@ -1,4 +1,5 @@
 import io
+import zipfile
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -71,6 +72,35 @@ def test_an_empty_cell_is_a_missing_sample_and_text_is_refused_by_its_row(read, 
     recording = read(workbook(Sheet=[*rows[:101], [], *rows[102:]]), fs=250)
     assert np.flatnonzero(np.isnan(recording.signal[0])).tolist() == [100]
     assert "Line 102 " in refusal(workbook(Sheet=[*rows[:101], ["oops"], *rows[102:]]), fs=250).detail
+
+
+@pytest.mark.parametrize("strays", [["XFD1"], ["Z1048576"], ["A70000", "IV2", "XFD1048576"], ["B3000"]])
+def test_stray_cells_are_left_out(strays, read, lead):
+    book, file = (
+        openpyxl.load_workbook(io.BytesIO(workbook(Sheet=[["II (mV)"], *([v] for v in lead)]))),
+        io.BytesIO(),
+    )
+    for cell, value in zip(strays, ("x", 7, 7), strict=False):
+        book.active[cell] = value
+    book.save(file)
+    recording = read(file.getvalue(), fs=250)
+    assert_allclose(recording.signal, [lead], atol=1e-6)
+    assert (recording.lead_names, recording.warnings[0].message[:7]) == (("II",), f"{len(strays)} stray")
+
+
+def test_samples_after_a_long_break_are_not_strays(read, lead):
+    rows = [[value] for value in lead]
+    assert read(workbook(Sheet=[*rows, *[[]] * 1500, *rows[:50]]), fs=250).signal.shape == (1, 2350)
+
+
+def test_a_small_workbook_gets_little_memory(refusal):
+    """Each cell refers to one long text, and the library gives each a copy."""
+    with zipfile.ZipFile(io.BytesIO(workbook(Sheet=[[0]]))) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    rows = b"<row>%s</row>" % (b'<c t="s"><v>0</v></c>' * 100) * 500
+    parts["xl/worksheets/sheet1.xml"] = b"<worksheet><sheetData>%s</sheetData></worksheet>" % rows
+    parts["xl/sharedStrings.xml"] = b"<sst><si><t>%s</t></si></sst>" % (b"x" * 30_000)
+    assert refusal(zipped(parts)).code == "too_large"
 
 
 def test_a_workbook_cannot_fill_memory(refusal):

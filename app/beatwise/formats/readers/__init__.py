@@ -31,6 +31,17 @@ def _text_starts(pattern: str) -> Callable[[Upload], object]:
     return lambda upload: (opening := text.opening(upload)) is not None and re.match(pattern, opening)
 
 
+def _is_mfer(upload: Upload) -> bool:
+    """It opens with a preamble, or else with any of its definitions, whose tags are control characters."""
+    if re.match(rb"@.[ ]?MFE?R", upload.head, re.DOTALL):
+        return True
+    if not re.match(rb"[\x01-\x08\x0a-\x0c\x17][\x01-\x7f]", upload.head) or text.opening(upload) is not None:
+        return False
+    from ecgdatakit.parsing.parsers.mfer import MFERParser
+
+    return bool(MFERParser.can_parse(upload.path, upload.head))
+
+
 _FORMATS = (
     _Format(_starts(rb".{128}DICM"), "dicom.read"),
     _Format(_starts(rb"ISHNE1\.0"), "ishne.read", is_read_in_blocks=True),
@@ -41,6 +52,8 @@ _FORMATS = (
     _Format(lambda upload: upload.is_workbook, "workbook.read"),
     # SCP-ECG opens with section 0, whose first pointer is to itself, at byte 7.
     _Format(_starts(rb".{8}\0\0.{12}\0\0.{4}\x07\0\0\0"), "carts.read_scp"),
+    _Format(_is_mfer, "mfer.read"),
+    _Format(_text_starts(r"(?:[^\r\n]*+[\r\n]++){0,5}?[\v\x1c]*MSH([^\w\s])[^\w\s]{4,5}\1"), "hl7v2.read"),
     _Format(_text_starts(r"<[?!]|<[\w:]+(\s+[\w:]+\s*=|>\s*<)"), "documents.read_xml"),
     _Format(_text_starts(r"\{"), "documents.read_json"),
     _Format(_text_starts("(?!%PDF)"), "tables.read"),

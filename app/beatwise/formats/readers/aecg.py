@@ -7,9 +7,9 @@ from beatwise.formats.readers import dates, faults, labels, text, timeline
 from beatwise.formats.readers.channels import Channel
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.timeline import Lead, Strip
-from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording
+from beatwise.recording import Recording
 
-_SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_SCALING = ("origin", "scale")
 
 
 def read(root: Element, options: Options) -> Recording:
@@ -35,7 +35,14 @@ def read(root: Element, options: Options) -> Recording:
         raise faults.corrupt("HL7 aECG", "it holds no rhythm waveform")
     if not any(strip.start_s for strip in strips):  # one time for all says nothing of their order
         strips = [Strip(strip.leads) for strip in strips]
-    return timeline.recording(strips, options, origin or _effective_time(root))
+    origin = origin or _effective_time(root)
+    stated = (
+        part.get("value")
+        for holder in (root, *began)
+        for time in holder.findall("effectiveTime")
+        for part in time.iter()
+    )
+    return timeline.recording(strips, options, origin, dates.unread(origin, *stated))
 
 
 def _effective_time(element: Element) -> datetime | None:
@@ -50,9 +57,7 @@ def _start(sequence_set: Element, series_began: datetime | None) -> tuple[dateti
         if code == "TIME_ABSOLUTE" and (moment := dates.compact(head)):
             return moment, None
         if code == "TIME_RELATIVE" and head:
-            return series_began, float(head) * _SECONDS_PER_UNIT[
-                _attribute(sequence, "value/head", "unit") or "s"
-            ]
+            return series_began, _seconds(sequence, "value/head")
     return series_began, None
 
 
@@ -66,19 +71,24 @@ def _leads(sequence_set: Element) -> list[Lead]:
     if not waves:
         return []
     clock = [sequence for code, sequence in sequences if code.startswith("TIME_")][0]  # noqa: RUF015
-    step_s = float(_attribute(clock, "value/increment", "value"))
-    step_s *= _SECONDS_PER_UNIT[_attribute(clock, "value/increment", "unit") or "s"]
-    return [_lead(code, wave, round(1 / step_s, 6)) for code, wave in waves]
+    step_s = _seconds(clock, "value/increment")
+    return [_lead(code.removeprefix("MDC_"), wave, round(1 / step_s, 6)) for code, wave in waves]
 
 
-def _lead(code: str, sequence: Element, fs: float) -> Lead:
+def _lead(label: str, sequence: Element, fs: float) -> Lead:
     """A sample is origin + scale x digit, where origin and scale each have their own unit."""
     digits = text.numbers(sequence.findtext("value/digits", ""))
-    origin, scale = (_attribute(sequence, f"value/{name}", "value") for name in ("origin", "scale"))
-    origin_unit, unit = (_attribute(sequence, f"value/{name}", "unit") for name in ("origin", "scale"))
-    origin_mv, scale_mv = (MILLIVOLTS_PER_UNIT.get(labels.voltage_unit(u) or "") for u in (origin_unit, unit))
-    offset = float(origin or 0) * (origin_mv / scale_mv if origin_mv and scale_mv else 1)
-    return Channel(code.removeprefix("MDC_"), fs, unit), offset + float(scale or 1) * digits
+    origin, scale = (_attribute(sequence, f"value/{name}", "value") for name in _SCALING)
+    of_origin, channel = (
+        Channel(label, fs, _attribute(sequence, f"value/{name}", "unit")) for name in _SCALING
+    )
+    to_unit = of_origin.scale_to(channel) if of_origin.mv_per_unit and channel.mv_per_unit else 1
+    return channel, float(origin or 0) * to_unit + float(scale or 1) * digits
+
+
+def _seconds(sequence: Element, path: str) -> float:
+    unit = _attribute(sequence, path, "unit") or "s"
+    return float(_attribute(sequence, path, "value")) * labels.SECONDS_PER_UNIT[unit]
 
 
 def _attribute(element: Element, path: str, name: str) -> str:

@@ -3,6 +3,7 @@
 import base64
 import re
 import struct
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,14 @@ _MUSE_START = ("AcquisitionDate", "AcquisitionTime")
 _CHECKSUM_NOTICE = Notice("checksum_mismatch", "A checksum is wrong. The file may be damaged or edited.")
 
 _Leads = list[tuple[Channel, Floats]]
-_Parsed = tuple[_Leads, list[str], datetime | None]
+
+
+@dataclass(frozen=True)
+class _Parsed:
+    leads: _Leads  # of the rhythm
+    bad_checksums: list[str]  # what the library says of each
+    start_time: datetime | None
+    stated_start: list[str | None]  # as the file has it
 
 
 class _ScpParser(SCPECGParser):
@@ -55,17 +63,13 @@ def read_muse(root: Element, options: Options) -> Recording:
     strips.sort(key=lambda wave: -sum(len(data.text or "") for data in wave.iter("WaveFormData")))
     acquired = Element("TestDemographics")
     acquired.extend(part for part in root.iterfind("TestDemographics/*") if part.tag in _MUSE_START)
-    leads, bad_checksums, start_time = _parse_xml(
-        GEMuseXMLParser(), root.tag, [acquired, *strips[:1]], "GE MUSE"
-    )
+    parsed = _parse_xml(GEMuseXMLParser(), root.tag, [acquired, *strips[:1]], "GE MUSE")
     # When every checksum fails, the writer computed them another way.
-    if 0 < len(bad_checksums) < len(leads):
+    if 0 < len(parsed.bad_checksums) < len(parsed.leads):
         raise faults.corrupt("GE MUSE", "a lead does not match its checksum")
-    notices = [_CHECKSUM_NOTICE] if bad_checksums else []
-    if len(strips) > 1:
-        message = f"The file holds {len(strips)} rhythm strips. Only the longest was read."
-        notices.append(Notice("strip_chosen", message))
-    return _recording(leads, notices, options, start_time)
+    parsed.stated_start.extend(part.text for part in acquired)
+    message = f"The file holds {len(strips)} rhythm strips. Only the longest was read."
+    return _recording(parsed, [Notice("strip_chosen", message)] * (len(strips) > 1), options)
 
 
 def read_sierra(root: Element, options: Options) -> Recording:
@@ -79,12 +83,12 @@ def read_sierra(root: Element, options: Options) -> Recording:
         with faults.library("Philips Sierra"):
             _check_expansion(base64.b64decode(strip.text or ""))
     needed = [*root.iterfind("documentinfo"), *root.iterfind("dataacquisition"), waveforms]
-    leads, _, start_time = _parse_xml(SierraXMLParser(), root.tag, needed, "Philips Sierra")
-    end = _calibration_start(leads)
-    if end is None:
-        return _recording(leads, [], options, start_time)
+    parsed = _parse_xml(SierraXMLParser(), root.tag, needed, "Philips Sierra")
+    parsed.stated_start.extend(part.get("date") for part in root.iterfind("dataacquisition"))
+    end = _calibration_start(parsed.leads)
+    parsed = replace(parsed, leads=[(channel, samples[:end]) for channel, samples in parsed.leads])
     notice = Notice("calibration_removed", "The calibration pulse that ends the strip was left out.")
-    return _recording([(channel, samples[:end]) for channel, samples in leads], [notice], options, start_time)
+    return _recording(parsed, [notice] * bool(end), options)
 
 
 def read_scp(upload: Upload, options: Options) -> Recording:
@@ -92,11 +96,11 @@ def read_scp(upload: Upload, options: Options) -> Recording:
         raise faults.too_large("The SCP-ECG file", _MAX_CODED_BYTES)
     if int.from_bytes(upload.head[2:6], "little") > upload.size:
         raise faults.cut_off("SCP-ECG")
-    leads, bad_checksums, start_time = _parse(_ScpParser(), upload.path, "SCP-ECG")
+    parsed = _parse(_ScpParser(), upload.path, "SCP-ECG")
     # Section 6 holds differences, where one wrong bit spoils the rest. Anonymisers spoil only the others.
-    if any(re.search(r"Section 6\b", message) for message in bad_checksums):
+    if any(re.search(r"Section 6\b", message) for message in parsed.bad_checksums):
         raise faults.corrupt("SCP-ECG", "its samples do not match their checksum")
-    return _recording(leads, [_CHECKSUM_NOTICE] if bad_checksums else [], options, start_time)
+    return _recording(parsed, [], options)
 
 
 def _parse_xml(parser: Parser, tag: str, parts: list[Element], format_name: str) -> _Parsed:
@@ -109,7 +113,6 @@ def _parse_xml(parser: Parser, tag: str, parts: list[Element], format_name: str)
 
 
 def _parse(parser: Parser, path: Path, format_name: str) -> _Parsed:
-    """Return the rhythm leads, what the library says of checksums that fail, and when the ECG was taken."""
     with faults.library(format_name) as caught:
         try:
             record = parser.parse(path)
@@ -122,7 +125,8 @@ def _parse(parser: Parser, path: Path, format_name: str) -> _Parsed:
     if not leads:
         raise faults.corrupt(format_name, "it holds no rhythm waveform")
     bad_checksums = [str(warning.message) for warning in caught if warning.category is ChecksumWarning]
-    return leads, bad_checksums, dates.checked(record.recording.date)
+    partly_stated = [record.raw_metadata.get(f"acquisition_{part}") for part in ("date", "time")]
+    return _Parsed(leads, bad_checksums, record.recording.date, partly_stated)
 
 
 def _lead(lead: Lead, fs: float) -> tuple[Channel, Floats]:
@@ -134,21 +138,25 @@ def _lead(lead: Lead, fs: float) -> tuple[Channel, Floats]:
     return channel, np.concatenate([np.full(max(late, 0), np.nan, np.float32), samples], dtype=np.float32)
 
 
-def _recording(
-    leads: _Leads, notices: list[Notice], options: Options, start_time: datetime | None
-) -> Recording:
+def with_limb_leads(leads: _Leads) -> _Leads:
+    """A cart stores eight of its twelve leads."""
     stored = {channel.label: (channel, samples) for channel, samples in leads}
-    if list(stored) == ["I", "II", *(f"V{number}" for number in range(1, 7))]:
-        (first, one), (second, two) = stored["I"], stored["II"]
-        if first.unit == second.unit and len(one) == len(two):
-            derived = [
-                (Channel(name, first.fs, first.unit), of_one * one + of_two * two)
-                for name, (of_one, of_two) in _DERIVED_LEADS.items()
-            ]
-            leads = [*leads[:2], *derived, *leads[2:]]
+    if list(stored) != ["I", "II", *(f"V{number}" for number in range(1, 7))]:
+        return leads
+    (first, one), (second, two) = stored["I"], stored["II"]
+    if first.unit != second.unit or len(one) != len(two):
+        return leads
+    derived = [(replace(first, label=name), a * one + b * two) for name, (a, b) in _DERIVED_LEADS.items()]
+    return [*leads[:2], *derived, *leads[2:]]
+
+
+def _recording(parsed: _Parsed, notices: list[Notice], options: Options) -> Recording:
+    leads, start_time = with_limb_leads(parsed.leads), dates.checked(parsed.start_time)
+    notices += dates.unread(start_time, parsed.start_time, *parsed.stated_start)
+    notices += [_CHECKSUM_NOTICE] * bool(parsed.bad_checksums)
     chosen = select([channel for channel, _ in leads], options)
-    signal = chosen.stack([leads[index][1] for index in chosen.indices])
-    return chosen.recording(signal, notices, start_time=start_time)
+    rows = [leads[index][1] for index in chosen.indices]
+    return chosen.assembled(max(map(len, rows)), enumerate(rows), notices=notices, start_time=start_time)
 
 
 def _check_expansion(xli: bytes) -> None:

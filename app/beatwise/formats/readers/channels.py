@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from beatwise.arrays import Floats
+from beatwise.arrays import Floats, Ints
 from beatwise.errors import InputError
 from beatwise.formats.readers import faults, labels, scratch
 from beatwise.formats.readers.options import Options
@@ -17,10 +18,13 @@ from beatwise.leads import lead_name, words
 from beatwise.limits import MIN_FS_HZ
 from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording, Source, ecg_unit
 from beatwise.result import Notice
+from beatwise.runtime.cancellation import checkpoint
 
 _STORED_SAMPLE_BYTES = 2
 _SPILLED_SAMPLES = 2**26
 _MAX_GAPS = 200_000
+
+_Read = TypeVar("_Read", bound=Source)
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,22 @@ class Channel:
         """A unit such as bpm shows what was only computed from an ECG, whatever its label."""
         return (self.known_ecg or labels.is_ecg(self.label)) and not labels.is_derived_unit(self.unit)
 
+    @cached_property
+    def name(self) -> str | None:
+        return lead_name(self.label)
+
+    @cached_property
+    def mv_per_unit(self) -> float | None:
+        return MILLIVOLTS_PER_UNIT.get(labels.voltage_unit(self.unit) or "")
+
+    def scale_to(self, other: "Channel") -> float:
+        """Return the factor that brings this channel's samples to another's unit."""
+        return (self.mv_per_unit or 1) / (other.mv_per_unit or 1)
+
 
 @dataclass(frozen=True)
 class Selection:
-    """The channels to read. A reader fills `blank()` with their samples, then asks for the `recording`."""
+    """The channels to read. A reader hands their samples to `assembled`, or itself fills a `blank`."""
 
     indices: tuple[int, ...]
     channels: tuple[Channel, ...]
@@ -61,12 +77,28 @@ class Selection:
             return scratch.missing_samples(len(self.indices), sample_count)
         return np.full((len(self.indices), sample_count), np.nan, np.float32)
 
-    def stack(self, leads: Sequence[Floats]) -> Floats:
-        """Return the chosen channels' samples as one array; a shorter lead ends in missing samples."""
-        signal = self.blank(max(map(len, leads)))
-        for row, samples in zip(signal, leads, strict=True):
-            row[: len(samples)] = samples
-        return signal
+    def assembled(
+        self,
+        length: int,
+        blocks: Iterable[tuple[int, Floats]],
+        lost: Mapping[int, int] | None = None,
+        notices: Sequence[Notice] = (),
+        start_time: datetime | None = None,
+    ) -> Recording:
+        """Join each row's blocks of samples, in order. `lost` has the count that is missing before a sample."""
+        resumed = np.fromiter(lost or (), np.int64)
+        shifts = np.cumsum([0, *(lost or {}).values()])
+        signal, filled = self.blank(length + int(shifts[-1])), [0] * len(self.indices)
+        for row, samples in blocks:
+            checkpoint()
+            first, filled[row] = filled[row], filled[row] + len(samples)
+            if len(resumed):
+                stored = np.arange(first, filled[row])
+                signal[row, stored + shifts[np.searchsorted(resumed, stored, "right")]] = samples
+            else:
+                signal[row, first : filled[row]] = samples
+        starts_s, ends_s = (((resumed + shift) / self.fs).tolist() for shift in (shifts[:-1], shifts[1:]))
+        return self.recording(signal, notices, list(zip(starts_s, ends_s, strict=True)), start_time)
 
     def recording(
         self,
@@ -79,13 +111,12 @@ class Selection:
         notices = [*self.notices, *notices]
         units = [labels.voltage_unit(channel.unit) for channel in self.channels]
         unit = self.options.unit and ecg_unit(self.options.unit)
-        if all(stated in MILLIVOLTS_PER_UNIT for stated in units):
+        if all(channel.mv_per_unit for channel in self.channels):
             if unit and set(units) != {unit}:
-                message = f"unit was left aside: the file states {units[0]}."
-                notices.append(Notice("option_ignored", message))
-            for row, stated in zip(signal, units, strict=True):
-                if stated != "mV":
-                    row *= MILLIVOLTS_PER_UNIT[str(stated)]
+                notices.append(Notice("option_ignored", f"unit was left aside: the file states {units[0]}."))
+            for row, channel in zip(signal, self.channels, strict=True):
+                if channel.mv_per_unit != 1:
+                    row *= channel.mv_per_unit
             unit = "mV"
         if gaps_s:
             lost_s = sum(end - start for start, end in gaps_s)
@@ -98,19 +129,25 @@ class Selection:
             unit=unit,
             mains_hz=self.options.mains_hz,
             gaps_s=gaps_s,
-            warnings=notices,
+            warnings=list(dict.fromkeys(notices)),
             start_time=start_time,
             limits=self.options.limits,
         )
 
 
-def warned(source: Source, notice: Notice) -> Source:
+def warned(source: _Read, notice: Notice) -> _Read:
     return replace(source, warnings=(*source.warnings, notice))
 
 
 def check_gap_count(count: int | np.integer[Any]) -> None:
     if count > _MAX_GAPS:
         raise faults.too_many("jumps in its clock", _MAX_GAPS)
+
+
+def gaps_in(lost: Ints) -> dict[int, int]:
+    """Return only the rows before which samples were lost, and how many."""
+    check_gap_count(np.count_nonzero(lost))
+    return {int(row): int(lost[row]) for row in np.flatnonzero(lost)}
 
 
 def left_out(positions: Sequence[int], what: str = "Channel") -> list[Notice]:
@@ -244,7 +281,7 @@ def _safe_name(channel: Channel, index: int) -> str:
         return channel.label
     if labels.is_chest_lead(channel.label):
         return "V"
-    return lead_name(channel.label) or f"ECG{index + 1}"
+    return channel.name or f"ECG{index + 1}"
 
 
 def _listed(channels: Sequence[Channel]) -> str:

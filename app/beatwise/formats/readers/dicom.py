@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,15 @@ from beatwise.formats.readers.channels import Channel
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.timeline import Strip
 from beatwise.formats.readers.uploads import Upload
-from beatwise.leads import NUMBERED_LEADS
+from beatwise.leads import lead_number
 from beatwise.limits import MIN_DURATION_S
 from beatwise.recording import Recording
 
 _ECG_CLASSES = "1.2.840.10008.5.1.4.1.1.9.1."  # 12-lead, general, ambulatory and 32-bit ECG
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4"}
-_TAGS = ["SOPClassUID", "WaveformSequence", "AcquisitionDateTime", "TimezoneOffsetFromUTC"]
+_ORDER_TAGS = ("AccessionNumber", "PlacerOrderNumberImagingServiceRequest")
+_TAGS = ("SOPClassUID", "WaveformSequence", "AcquisitionDateTime", "TimezoneOffsetFromUTC", *_ORDER_TAGS)
+_PATIENT_TAGS = {"patient_id": "PatientID", "patient_issuer": "IssuerOfPatientID"}
 _MAX_STEPS = 5_000_000  # a cart's twelve leads take about a hundredth of this
 
 # pydicom logs the values that it finds invalid, and they may be a patient's.
@@ -36,7 +37,7 @@ def read(upload: Upload, options: Options) -> Recording:
         syntax = read_file_meta_info(upload.path).get("TransferSyntaxUID")
         if syntax == pydicom.uid.DeflatedExplicitVRLittleEndian:  # it would be inflated with no limit
             raise faults.unsupported("The DICOM file is deflated: save it with an uncompressed syntax")
-        dataset = pydicom.dcmread(upload.path, specific_tags=list(_TAGS))
+        dataset = pydicom.dcmread(upload.path, specific_tags=[*_TAGS, *_PATIENT_TAGS.values()])
         ecg_class = str(dataset.get("SOPClassUID", "")).startswith(_ECG_CLASSES)
         if not dataset.get("WaveformSequence"):
             if ecg_class or "SOPClassUID" not in dataset:
@@ -46,12 +47,19 @@ def read(upload: Upload, options: Options) -> Recording:
         groups = [pair for pair in groups if any(channel.is_ecg for channel in pair[1])] or groups
         groups = [pair for pair in groups if not _is_median_beat(pair[0])] or groups[:1]
         byte_order = ">" if syntax == pydicom.uid.ExplicitVRBigEndian else "<"
+        timeline.check_piece_count(sum(len(channels) for _, channels in groups))
         strips = [strip for group, channels in groups for strip in _strips(group, channels, byte_order)]
-        origin = _acquired(dataset)
+        acquired = _text(dataset, "AcquisitionDateTime")
+        origin = dates.compact(acquired + _text(dataset, "TimezoneOffsetFromUTC")) or dates.compact(acquired)
+        identifiers: dict[str, Any] = {
+            field: _text(dataset, tag) or None for field, tag in _PATIENT_TAGS.items()
+        }
+        order = next(filter(None, (_text(dataset, tag) for tag in _ORDER_TAGS)), None)
     if len({strip.start_s for strip in strips}) == 1:  # many writers put 0 in every group
         origin = dates.later(origin, strips[0].start_s or 0)
         strips = [replace(strip, start_s=None) for strip in strips]
-    return timeline.recording(strips, options, origin)
+    recording = timeline.recording(strips, options, origin, dates.unread(origin, acquired))
+    return replace(recording, order=order, **identifiers)
 
 
 def _is_median_beat(group: Any) -> bool:
@@ -62,9 +70,8 @@ def _is_median_beat(group: Any) -> bool:
     return bool(is_short and (is_derived or group.get("MultiplexGroupTimeOffset") is None))
 
 
-def _acquired(dataset: Any) -> datetime | None:
-    stated = str(dataset.get("AcquisitionDateTime") or "")
-    return dates.compact(stated + str(dataset.get("TimezoneOffsetFromUTC") or "")) or dates.compact(stated)
+def _text(dataset: Any, tag: str) -> str:
+    return str(dataset.get(tag) or "").strip()
 
 
 def _strips(group: Any, channels: list[Channel], byte_order: str) -> Iterator[Strip]:
@@ -88,11 +95,11 @@ def _channels(group: Any, ecg_class: bool) -> list[Channel]:
     for definition in group.ChannelDefinitionSequence:
         source = (definition.get("ChannelSourceSequence") or [{}])[0]
         units = (definition.get("ChannelSensitivityUnitsSequence") or [{}])[0]
-        coded = re.fullmatch(r"(?:5\.6\.3-9-|2:)(\d+)", str(source.get("CodeValue", "")))
-        label = NUMBERED_LEADS.get(int(coded[1])) if coded else None
-        label = label or str(source.get("CodeMeaning") or definition.get("ChannelLabel") or "")
+        code = _text(source, "CodeValue")
+        texts = [_text(source, "CodeMeaning"), _text(definition, "ChannelLabel")]
+        label = labels.from_codes([code], [code] if code.startswith("MDC_ECG_") else texts)
         unit = str(units.get("CodeValue", "")) if definition.get("ChannelSensitivity") else ""
-        known_ecg = bool(coded) or (ecg_class and not labels.is_other_signal(label))
+        known_ecg = lead_number(code) is not None or (ecg_class and not labels.is_other_signal(label))
         channels.append(Channel(label, float(group.SamplingFrequency), unit, known_ecg))
     return channels
 

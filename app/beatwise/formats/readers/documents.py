@@ -77,7 +77,11 @@ def _as_json(element: Element) -> Any:
     """Return FHIR's XML form as its JSON form has it, with a list only where an element repeats."""
     if "value" in element.attrib:
         return element.get("value")
+    if element.tag in ("resource", "contained") and len(element):
+        return _as_json(element[0])
     children: dict[str, list[Any]] = {"url": [element.get("url")]} if "url" in element.attrib else {}
+    if element.tag[:1].isupper():
+        children["resourceType"] = [element.tag]
     for child in element:
         children.setdefault(child.tag, []).append(_as_json(child))
     return {tag: values if len(values) > 1 else values[0] for tag, values in children.items()}

@@ -14,15 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwise.arrays import Ints
 from beatwise.formats.readers import dates, faults, labels
-from beatwise.formats.readers.channels import Channel, check_gap_count, select
+from beatwise.formats.readers.channels import Channel, gaps_in, select
+from beatwise.formats.readers.edf_annotations import with_diary
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload
 from beatwise.recording import Recording
-from beatwise.runtime.cancellation import checkpoint
+from beatwise.result import Notice
 
-_BLOCK_BYTES = 2**22
 _MAX_TIMED_RECORDS = 5_000_000  # eight weeks at one a second
 _BLANKED_DATE = b"01.01.85"
 _SIGNAL_FIELDS = {
@@ -44,7 +43,7 @@ class _Signal:
 @dataclass(frozen=True)
 class _Header:
     signals: list[_Signal]
-    clock: _Signal | None  # the annotations that time each record, in EDF+
+    annotations: list[slice]  # in EDF+. The first opens with the time of its record
     is_discontinuous: bool
     data_start: int
     record_bytes: int
@@ -68,45 +67,29 @@ def read(upload: Upload, options: Options) -> Recording:
     chosen = select([signal.channel for signal in header.signals], options)
     signals = [header.signals[index] for index in chosen.indices]
     per_record = signals[0].samples
-    lost = _samples_lost(upload, header, chosen.fs)
-    check_gap_count(np.count_nonzero(lost) if header.is_discontinuous else 0)
-    leads = chosen.blank(header.record_count * per_record + int(lost.sum()))
-    end = 0
-    gaps_s: list[list[float]] = []
-    for first, records in _blocks(upload, header):
-        missing = lost[first : first + len(records)]
-        starts = end + np.arange(len(records)) * per_record + np.cumsum(missing)
-        end = int(starts[-1]) + per_record
-        where: slice | Ints = slice(starts[0], end)
-        if missing.any():
-            where = (starts[:, None] + np.arange(per_record)).ravel()
-            gaps_s += (np.column_stack([starts - missing, starts])[missing > 0] / chosen.fs).tolist()
-        for row, signal in zip(leads, signals, strict=True):
-            row[where] = _digital(records[:, signal.span], signal.samples) * signal.gain + signal.offset
-    return chosen.recording(
-        leads, (), [(start_s, end_s) for start_s, end_s in gaps_s], _start_time(upload, header)
+    lost = {record * per_record: count for record, count in _samples_lost(upload, header, chosen.fs).items()}
+    blocks = (
+        (row, _digital(records[:, signal.span], signal.samples) * signal.gain + signal.offset)
+        for records in _blocks(upload, header)
+        for row, signal in enumerate(signals)
     )
+    first_onset_s = next(_onsets_s(upload, header), None) or 0.0
+    start, notices = _start_time(upload.head)
+    length = header.record_count * per_record
+    recording = chosen.assembled(length, blocks, lost, notices, dates.later(start, first_onset_s))
+    return with_diary(recording, _annotations(upload, header), first_onset_s)
 
 
-def _start_time(upload: Upload, header: _Header) -> datetime | None:
-    """EDF+ gives the whole year, or X once anonymised, and may time its first record a little later."""
-    head = upload.head
+def _start_time(head: bytes) -> tuple[datetime | None, list[Notice]]:
+    """EDF+ gives the whole year, or X once anonymised."""
+    if head[88:99] == b"Startdate X" or head[168:176] == _BLANKED_DATE:
+        return None, []
     stamp = re.fullmatch(rb"([ \d]\d)\D([ \d]\d)\D(..)([ \d]\d)\D([ \d]\d)\D([ \d]\d)", head[168:184])
-    if not stamp or head[88:99] == b"Startdate X" or head[168:176] == _BLANKED_DATE:
-        return None
-    if whole := re.match(rb"Startdate \d\d-\w{3}-(\d{4})", head[88:168]):
-        year = int(whole[1])
-    elif stamp[3].isdigit():
-        year = 1985 + (int(stamp[3]) - 85) % 100
-    else:
-        return None
-    onset = None
-    if header.clock and header.record_count:
-        with upload.path.open("rb") as file:
-            file.seek(header.data_start + header.clock.span.start)
-            onset = _ONSET.match(file.read(64))
-    stated = dates.of(year, int(stamp[2]), int(stamp[1]), *map(int, stamp.groups()[3:]))
-    return dates.later(stated, float(onset[0]) if onset else 0)
+    whole, start = re.match(rb"Startdate \d\d-\w{3}-(\d{4})", head[88:168]), None
+    if stamp and (whole or stamp[3].isdigit()):
+        year = int(whole[1]) if whole else 1985 + (int(stamp[3]) - 85) % 100
+        start = dates.of(year, int(stamp[2]), int(stamp[1]), *map(int, stamp.groups()[3:]))
+    return start, dates.unread(start, head[168:184].decode("latin-1"))
 
 
 def _header(upload: Upload) -> _Header:
@@ -126,23 +109,23 @@ def _header(upload: Upload) -> _Header:
     sizes = [int(_number(field)) * sample_bytes for field in columns["samples"]]
     if min(sizes) < 0 or not sum(sizes):
         raise faults.corrupt("EDF", "its header has no valid sample counts")
-    signals: list[_Signal] = []
-    clocks: list[_Signal] = []
+    signals, annotations = [], []
     for index, end in enumerate(accumulate(sizes)):
         fields = {name: column[index] for name, column in columns.items()}
         signal = _signal(fields, slice(end - sizes[index], end), record_s)
-        (clocks if signal.channel.label[1:] == "DF Annotations" else signals).append(signal)
+        if signal.channel.label[1:] == "DF Annotations":
+            annotations.append(signal.span)
+        else:
+            signals.append(signal)
 
     stated, present = int(_number(head[236:244])), (upload.size - data_start) // sum(sizes)
     if stated > present:
         raise faults.cut_off("EDF")
     discontinuous = head[193:197] == b"DF+D"
-    if discontinuous and not clocks:
+    if discontinuous and not annotations:
         raise faults.corrupt("EDF", "it is discontinuous, but does not say when its records start")
     record_count = stated if stated > 0 else present  # -1 while the recorder is still writing
-    return _Header(
-        signals, clocks[0] if clocks else None, discontinuous, data_start, sum(sizes), record_count, record_s
-    )
+    return _Header(signals, annotations, discontinuous, data_start, sum(sizes), record_count, record_s)
 
 
 def _signal(fields: dict[str, bytes], span: slice, record_s: float) -> _Signal:
@@ -170,15 +153,8 @@ def _number(field: bytes) -> float:
     return float(field.replace(b",", b".").strip(b"\x00 "))
 
 
-def _blocks(upload: Upload, header: _Header) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-    """Yield the index of a block's first record, and its records x bytes."""
-    step = max(1, _BLOCK_BYTES // header.record_bytes)
-    with upload.path.open("rb") as file:
-        file.seek(header.data_start)
-        for first in range(0, header.record_count, step):
-            checkpoint()
-            count = min(step, header.record_count - first)
-            yield first, np.frombuffer(file.read(count * header.record_bytes), np.uint8).reshape(count, -1)
+def _blocks(upload: Upload, header: _Header) -> Iterator[NDArray[np.uint8]]:
+    return upload.records(header.data_start, header.record_bytes, header.record_count)
 
 
 def _digital(stored: NDArray[np.uint8], samples: int) -> NDArray[Any]:
@@ -190,20 +166,30 @@ def _digital(stored: NDArray[np.uint8], samples: int) -> NDArray[Any]:
     return np.asarray(wide.ravel().view("<i4") >> 8)
 
 
-def _samples_lost(upload: Upload, header: _Header, fs: float) -> Ints:
-    """Return how many samples are missing before each record."""
-    if header.clock is None or not header.is_discontinuous or not header.record_count:
-        return np.broadcast_to(np.int64(0), header.record_count)
+def _annotations(upload: Upload, header: _Header) -> Iterator[bytes]:
+    """Yield those that hold more than a record's time, which has two separators and no text."""
+    for records in _blocks(upload, header) if header.annotations else ():
+        stored = np.hstack([records[:, span] for span in header.annotations])
+        has_text = np.count_nonzero(stored == 0x14, axis=1) > 2
+        yield from (record[span].tobytes() for record in records[has_text] for span in header.annotations)
+
+
+def _onsets_s(upload: Upload, header: _Header) -> Iterator[float | None]:
+    for records in _blocks(upload, header) if header.annotations else ():
+        for annotations in records[:, header.annotations[0]]:
+            yield float(onset[0]) if (onset := _ONSET.match(annotations[:64].tobytes())) else None
+
+
+def _samples_lost(upload: Upload, header: _Header, fs: float) -> dict[int, int]:
+    """Return how many samples are missing before each record that starts late."""
+    if not (header.is_discontinuous and header.record_count):
+        return {}
     if header.record_count > _MAX_TIMED_RECORDS:
         raise faults.too_many("timed data records", _MAX_TIMED_RECORDS)
-    onsets_s = np.empty(header.record_count)
-    for first, records in _blocks(upload, header):
-        for index, annotations in enumerate(records[:, header.clock.span], first):
-            if not (onset := _ONSET.match(annotations[:64].tobytes())):
-                raise faults.corrupt("EDF", "a record does not say when it starts")
-            onsets_s[index] = float(onset[0])
+    onsets_s = np.array(list(_onsets_s(upload, header)), float)
+    if np.isnan(onsets_s).any():
+        raise faults.corrupt("EDF", "a record does not say when it starts")
     late = (np.diff(onsets_s, prepend=onsets_s[0] - header.record_s) - header.record_s) * fs
     if late.min() < -1 or late.sum() > 2**50:
         raise faults.corrupt("EDF", "the times of its records are out of order")
-    lost: Ints = np.where(late > 0.75, late.round(), 0).astype(np.int64)
-    return lost
+    return gaps_in(np.where(late > 0.75, late.round(), 0).astype(np.int64))

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from beatwise.errors import BeatwiseError, InputError
 
 _READABLE = (
-    "WFDB, EDF, BDF, DICOM, HL7 aECG, FHIR, ISHNE, SCP-ECG, GE MUSE or Philips Sierra XML, AcqKnowledge, "
-    "MATLAB, NumPy, Excel, Beatwise's own JSON, or a table of text"
+    "WFDB, EDF, BDF, DICOM, HL7 v2, HL7 aECG, FHIR, ISHNE, SCP-ECG, MFER, GE MUSE or Philips Sierra XML, "
+    "AcqKnowledge, MATLAB, NumPy, Excel, Beatwise's own JSON, or a table of text"
 )
 # What a parser raises on bytes that break its format's rules.
 _PARSE_ERRORS = (ValueError, LookupError, ArithmeticError, TypeError, AttributeError, RecursionError)

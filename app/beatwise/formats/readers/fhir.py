@@ -14,21 +14,12 @@ from beatwise.formats.readers.channels import Channel
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.text import numbers
 from beatwise.formats.readers.timeline import Strip
-from beatwise.leads import NUMBERED_LEADS, lead_name, words
+from beatwise.leads import words
 from beatwise.recording import Recording
 from beatwise.result import Notice
 from beatwise.runtime.cancellation import checkpoint
 
-_MS_PER_UNIT = {"s": 1000.0, "ms": 1.0, "us": 1e-3}
-_MDC_ECG_POTENTIAL = 131328  # plus the lead's number
-_ECG_CODES = {"11524-6", str(_MDC_ECG_POTENTIAL)}
-_CODED_LEADS = (
-    {str(_MDC_ECG_POTENTIAL + number): lead for number, lead in NUMBERED_LEADS.items()}
-    | {f"2:{number}": lead for number, lead in NUMBERED_LEADS.items()}
-    | {"LP7383-5": "aVF", "LP7384-3": "aVL", "LP7385-0": "aVR", "LP7386-8": "I", "LP7387-6": "II"}
-    | {"LP7388-4": "III", "LP7389-2": "V1", "LP7390-0": "V2", "LP7391-8": "V3", "LP7392-6": "V4"}
-    | {"LP7393-4": "V5", "LP7394-2": "V6"}
-)
+_WITHDRAWN = ("entered-in-error", "cancelled")
 _MAX_DIMENSIONS = 256
 _MIN_POINTS = 50  # for each of several dimensions, so that a few bytes cannot make many channels
 _MAX_PERIOD_S = 0.02  # as milliseconds, this would be 50 kHz or more
@@ -54,30 +45,70 @@ class _Trace:
 
 
 def read(resource: dict[str, Any], options: Options) -> Recording:
-    observations = list(_observations(resource))
+    resources = list(_resources(resource))
+    observations = [each for each in resources if "valueSampledData" in each or "component" in each]
     timeline.check_piece_count(sum(len(_sampled_parts(observation)) for observation in observations))
     found = [(observation, traces) for observation in observations if (traces := _traces(observation))]
     if not found:
-        raise InputError("no_ecg_channel", "The FHIR resource holds no ECG as valueSampledData.", "files")
+        detail = "The FHIR resource holds no ECG as valueSampledData, or only one that was withdrawn."
+        raise InputError("no_ecg_channel", detail, "files")
     found = [pair for pair in found if any(trace.channel.is_ecg for trace in pair[1])] or found
     origin = dates.written(_start(found[0][0]))
     traces = _of_one_recording(found, origin)
     kept = _one_version(traces)
-    notices = [timeline.VERSION_CHOSEN] if len(kept) < len(traces) else []
+    notices = [timeline.VERSION_CHOSEN] * (len(kept) < len(traces)) + dates.unread(
+        origin, _start(found[0][0])
+    )
     if in_seconds := next((trace for trace in kept if trace.period_in_seconds), None):
         message = (
             f"period was read as seconds, not FHIR's milliseconds, which gives {in_seconds.channel.fs:g} Hz."
         )
         notices.append(Notice("fs_inferred", message))
-    return timeline.recording(_strips(kept), options, origin, notices)
+    recording = timeline.recording(_strips(kept), options, origin, notices)
+    return _identified(recording, found[0][0], resources)
+
+
+def _identified(
+    recording: Recording, observation: dict[str, Any], resources: list[dict[str, Any]]
+) -> Recording:
+    """An Observation names its patient and order, or leaves that to its report."""
+    holders = [observation, *(each for each in resources if each.get("resourceType") == "DiagnosticReport")]
+    subject, order = (
+        next((_many(holder[field])[0] for holder in holders if holder.get(field)), {})
+        for field in ("subject", "basedOn")
+    )
+    patient_id, issuer = _identifier(subject, resources)
+    reference = str(subject.get("reference", "")) or None
+    identified = replace(recording, patient_id=patient_id, patient_issuer=issuer, patient_reference=reference)
+    return replace(identified, order=_identifier(order, resources)[0])
+
+
+def _identifier(pointer: dict[str, Any], resources: list[dict[str, Any]]) -> tuple[str | None, str | None]:
+    """Return the value and system that a Reference gives, or the resource it points to. Else the reference."""
+    reference = str(pointer.get("reference", ""))
+    targets = (
+        each
+        for each in resources
+        if reference
+        in (each.get("fullUrl"), f"#{each.get('id')}", f"{each.get('resourceType')}/{each.get('id')}")
+    )
+    known = [
+        each
+        for holder in (pointer, *targets)
+        for each in _many(holder.get("identifier"))
+        if each.get("value")
+    ]
+    known.sort(key=lambda each: "'MR'" not in str(each.get("type")))  # the medical record number first
+    if not known:
+        return (None if reference.startswith("#") else reference or None), None
+    return str(known[0]["value"]), str(known[0].get("system", "")) or None
 
 
 def _of_one_recording(
     found: Sequence[tuple[dict[str, Any], list[_Trace]]], origin: datetime | None
 ) -> list[_Trace]:
     """Leads or pieces may each have an Observation, but then of one patient and one unbroken time."""
-    detail = "The FHIR resource holds more than one recording. Send one Observation at a time."
-    several = InputError("several_recordings", detail, "files")
+    several = faults.several_recordings("The FHIR resource holds ECGs of several patients or times")
     if len({str(observation.get("subject")) for observation, _ in found}) > 1:
         raise several
     traces, spans_s, taken = [], [], set[object]()
@@ -107,31 +138,35 @@ def _one_version(traces: Sequence[_Trace]) -> list[_Trace]:
     for trace in traces:
         lengths_s.setdefault(trace.channel.label, Counter())[trace.version] += round(1000 * trace.duration_s)
     best = {label: versions.most_common(1)[0][0] for label, versions in lengths_s.items()}
-    return [t for t in traces if not lead_name(t.channel.label) or t.version == best[t.channel.label]]
+    return [t for t in traces if not t.channel.name or t.version == best[t.channel.label]]
 
 
 def _strips(traces: Sequence[_Trace]) -> list[Strip]:
     """A code such as 'ECG' names no lead, so traces that share it and start together are separate leads."""
     together: dict[object, list[_Trace]] = {}
     for trace in traces:
-        together.setdefault(trace if lead_name(trace.channel.label) else trace.start_s, []).append(trace)
+        together.setdefault(trace if trace.channel.name else trace.start_s, []).append(trace)
     return [Strip([trace.lead for trace in group], group[0].start_s) for group in together.values()]
 
 
-def _observations(node: Any) -> Iterator[dict[str, Any]]:
+def _resources(node: Any) -> Iterator[dict[str, Any]]:
+    """Yield what could be a resource, at any depth, with its entry's fullUrl."""
     for item in _many(node):
-        if isinstance(item, dict):
-            if "valueSampledData" in item or "component" in item:
+        if isinstance(item, dict) and item.get("status") not in _WITHDRAWN:
+            if not item.keys().isdisjoint(("resourceType", "valueSampledData", "component")):
                 yield item
+            if "fullUrl" in item and isinstance(item.get("resource"), dict):
+                item["resource"]["fullUrl"] = item["fullUrl"]
+            if "valueSampledData" in item or "component" in item:
+                yield from _resources(item.get("contained"))
             else:
-                for value in item.values():
-                    yield from _observations(value)
+                yield from (found for value in item.values() for found in _resources(value))
 
 
 def _start(observation: dict[str, Any]) -> str:
     period = observation.get("effectivePeriod", {})
     return str(
-        observation.get("effectiveDateTime") or observation.get("effectiveInstant") or period.get("start")
+        observation.get("effectiveDateTime") or observation.get("effectiveInstant") or period.get("start", "")
     )
 
 
@@ -168,7 +203,7 @@ def _traces(observation: dict[str, Any]) -> list[_Trace]:
         version = tuple(sorted(set(_VERSION.findall(" ".join(words(" ".join(_texts(part))))))))
         for trace in _dimensions(part["valueSampledData"], label, of_ecg):
             start_s, key = shared_offset_s if offset_s is None else offset_s, (trace.channel.label, version)
-            if offset_s is None and (before := latest.get(key)) and lead_name(key[0]):
+            if offset_s is None and (before := latest.get(key)) and trace.channel.name:
                 start_s = (before.start_s or 0) + before.duration_s * _follows(trace, before, period_s)
             latest[key] = replace(trace, version=version, start_s=start_s)
             traces.append(latest[key])
@@ -191,7 +226,9 @@ def _dimensions(sampled: dict[str, Any], label: str, of_ecg: bool) -> list[_Trac
     if "period" in sampled:
         period_ms = float(sampled["period"])
     elif "interval" in sampled:
-        period_ms = float(sampled["interval"]) * _MS_PER_UNIT[sampled.get("intervalUnit", "ms")]
+        period_ms = (
+            float(sampled["interval"]) * labels.SECONDS_PER_UNIT[sampled.get("intervalUnit", "ms")] * 1000
+        )
     else:
         raise faults.corrupt("FHIR", "its SampledData has no period or interval")
     in_seconds = "period" in sampled and period_ms < _MAX_PERIOD_S
@@ -210,16 +247,7 @@ def _dimensions(sampled: dict[str, Any], label: str, of_ecg: bool) -> list[_Trac
 
 def _label(part: dict[str, Any]) -> str:
     codes = [str(coding.get("code")) for coding in _many(part.get("code", {}).get("coding"))]
-    texts = _texts(part)
-    candidates = (
-        *(name for name in map(lead_name, texts) if name == "-aVR"),  # often sent under aVR's code
-        *(_CODED_LEADS[code] for code in codes if code in _CODED_LEADS),
-        *filter(None, map(lead_name, texts)),
-        *("ECG" for code in codes if code in _ECG_CODES),
-        *filter(labels.is_ecg, texts),
-        *texts,
-    )
-    return candidates[0] if candidates else ""
+    return labels.from_codes(codes, _texts(part))
 
 
 def _texts(part: dict[str, Any]) -> list[str]:

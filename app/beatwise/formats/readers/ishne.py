@@ -11,11 +11,9 @@ from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload
 from beatwise.recording import Recording
 from beatwise.result import Notice
-from beatwise.runtime.cancellation import checkpoint
 
 _HEADER_BYTES = 522
 _MAX_LEADS = 12
-_BLOCK_FRAMES = 2**18
 _LEAD_FAULT = -32768
 _LEADS = dict(enumerate("X Y Z I II III aVR aVL aVF V1 V2 V3 V4 V5 V6 ES AS AI".split(), 2))  # noqa: SIM905
 
@@ -36,19 +34,17 @@ def read(upload: Upload, options: Options) -> Recording:
         for code, step in zip(codes[:lead_count], nanovolts, strict=False)
     ]
     chosen = select(channels, options)
-    signal = chosen.blank((upload.size - data_start) // (2 * lead_count))
-    with upload.path.open("rb") as file:
-        file.seek(data_start)
-        for first in range(0, signal.shape[1], _BLOCK_FRAMES):
-            checkpoint()
-            block = signal[:, first : first + _BLOCK_FRAMES]
-            frames = np.frombuffer(file.read(2 * lead_count * block.shape[1]), "<i2").reshape(-1, lead_count)
-            for row, index in zip(block, chosen.indices, strict=True):
-                gain = nanovolts[index] / 1000 if nanovolts[index] > 0 else 1.0
-                row[:] = np.where(frames[:, index] == _LEAD_FAULT, np.nan, frames[:, index] * gain)
-    day, month, year = struct.unpack_from("<3h", head, 138)
-    start_time = dates.of(year, month, day, *struct.unpack_from("<3h", head, 150))
-    return chosen.recording(signal, notices, start_time=start_time)
+    length = (upload.size - data_start) // (2 * lead_count)
+    gains = [step / 1000 if step > 0 else 1.0 for step in nanovolts]
+    blocks = (
+        (row, np.where(frames[:, index] == _LEAD_FAULT, np.nan, frames[:, index] * gains[index]))
+        for frames in (stored.view("<i2") for stored in upload.records(data_start, 2 * lead_count, length))
+        for row, index in enumerate(chosen.indices)
+    )
+    day, month, year, *time = struct.unpack_from("<3h6x3h", head, 138)
+    start = dates.of(year, month, day, *time)
+    notices += dates.unread(start, max(day, month, year, 0))
+    return chosen.assembled(length, blocks, notices=notices, start_time=start)
 
 
 def _check_length(upload: Upload, data_start: int, lead_count: int) -> list[Notice]:

@@ -1,10 +1,13 @@
 """What a channel's label and unit say about it."""
 
 import re
+from collections.abc import Sequence
 
-from beatwise.leads import ECG_WORD, lead_name, words
+from beatwise.leads import ECG_WORD, coded_lead, lead_name, lead_number, words
 from beatwise.recording import UNCALIBRATED
 
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+_LOINC_ECG = "11524-6"
 # Leads of monitors and Holters that have no standard name here: MCL5, CS5, ML5, MV1, 'mod. V1', 'V1-V2'.
 _OTHER_LEAD = re.compile(r"(lead ?\w|(mcl|c[msb]|ml|mv|mod v|v\d v)\d)( \w?v)?")
 _MEASURED = (
@@ -31,6 +34,21 @@ def voltage_unit(spelling: str) -> str | None:
 
 def is_derived_unit(spelling: str) -> bool:
     return "".join(words(spelling)) in ("bpm", "hz", "s", "sec", "seconds", "ms", "msec", "1min")
+
+
+def from_codes(codes: Sequence[str], texts: Sequence[str]) -> str:
+    """Return a channel's label. A lead's code outranks its text, which may name others to explain it."""
+    named = list(filter(None, map(lead_name, texts)))
+    candidates = (
+        *(name for name in named if name == "-aVR"),  # often sent under aVR's code
+        *filter(None, map(coded_lead, codes)),
+        *(f"ECG {number}" for number in map(lead_number, codes) if number),
+        *named,
+        *("ECG" for code in codes if code == _LOINC_ECG or lead_number(code) == 0),
+        *filter(is_ecg, texts),
+        *filter(None, texts),
+    )
+    return candidates[0] if candidates else ""
 
 
 def is_chest_lead(label: str) -> bool:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import TextIO
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from beatwise.formats.readers.uploads import Upload
 from beatwise.limits import Limits
 from beatwise.runtime.cancellation import checkpoint
 
+MAX_LINE_CHARS = 2**24
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,7 +20,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1d-\x1f]")
 # A parser copies these into every element, so that a small file could fill any memory.
 MULTIPLYING_XML = re.compile(r"""<!ATTLIST|xmlns(?:[^=]{200}|[^=]*=\s*(?:"[^"]{200}|'[^']{200}))""")
 _WORDS = re.compile(r"\S.{0,200000}\S*", re.DOTALL)
@@ -51,6 +53,15 @@ def document(upload: Upload, limits: Limits) -> str:
         raise faults.too_large("The document", limits.max_json_bytes)
     text = upload.path.read_bytes().decode(encoding_of(upload.head), "replace")
     return text.strip("\ufeff\x00\x1a \t\r\n")
+
+
+def next_lines(file: TextIO, chars: int) -> str:
+    """Read so many characters, and then to the end of the line."""
+    checkpoint()
+    block, rest = file.read(chars), file.readline(MAX_LINE_CHARS)
+    if len(rest) == MAX_LINE_CHARS:
+        raise faults.too_large("One line of the text", MAX_LINE_CHARS)
+    return block + rest
 
 
 def numbers(listed: str, missing: str = "") -> Floats:

@@ -9,12 +9,11 @@ from datetime import datetime
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.formats.readers import dates, faults, labels
+from beatwise.formats.readers import dates, faults
 from beatwise.formats.readers.channels import Channel, select
 from beatwise.formats.readers.options import Options
-from beatwise.leads import lead_name
 from beatwise.limits import MIN_FS_HZ
-from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording
+from beatwise.recording import Recording
 from beatwise.result import Notice
 from beatwise.runtime.cancellation import checkpoint
 
@@ -55,16 +54,15 @@ class Strip:
         """Yield each lead with what it shares with its other pieces: a name, a calibration and a rank."""
         seen: Counter[str] = Counter()
         for channel, samples in self.leads:
-            name = lead_name(channel.label) or channel.label
+            name = channel.name or channel.label
             seen[name] += 1
-            yield (name, _millivolts_per_unit(channel) is not None, seen[name]), (channel, samples)
+            yield (name, channel.mv_per_unit is not None, seen[name]), (channel, samples)
 
 
 def recording(
     strips: Sequence[Strip], options: Options, origin: datetime | None = None, notices: Sequence[Notice] = ()
 ) -> Recording:
     """Return one row for each lead, missing where it was not recorded. Times count from `origin`."""
-    check_piece_count(sum(len(strip.leads) for strip in strips))
     if not all(0 < channel.fs < math.inf for strip in strips for channel, _ in strip.leads):
         raise faults.corrupt("waveform", "it states no valid sampling rate")
     notices = list(notices)
@@ -83,7 +81,13 @@ def recording(
         notices.append(VERSION_CHOSEN)
     gaps = _uncovered([(first, end) for row in spans for first, end, _ in row])
     gaps_s = [(first / chosen.fs, end / chosen.fs) for first, end in gaps]
-    return chosen.recording(signal, list(dict.fromkeys(notices)), gaps_s, dates.later(origin, first_s))
+    return chosen.recording(signal, notices, gaps_s, dates.later(origin, first_s))
+
+
+def dated(blocks: Sequence[tuple[Sequence[Lead], datetime | None]]) -> tuple[list[Strip], datetime | None]:
+    """Return strips that are timed from the first one's start, and that start."""
+    origin = blocks[0][1]
+    return [Strip(leads, origin and at and dates.seconds_between(origin, at)) for leads, at in blocks], origin
 
 
 def in_turn(blocks: Sequence[Strip]) -> list[Strip]:
@@ -96,9 +100,9 @@ def in_turn(blocks: Sequence[Strip]) -> list[Strip]:
     return strips
 
 
-def check_piece_count(count: int) -> None:
-    if count > MAX_PIECES:
-        raise faults.too_many("pieces of signal", MAX_PIECES)
+def check_piece_count(count: int, limit: int = MAX_PIECES) -> None:
+    if count > limit:
+        raise faults.too_many("pieces of signal", limit)
 
 
 def are_versions(one: Lead, other: Lead) -> bool:
@@ -180,10 +184,8 @@ def _lay(row: Floats, target: Channel, spans: Sequence[tuple[int, int, Lead]]) -
         free = np.isnan(row[first:end])
         overlapped |= not free.all()
         if free.any():
-            scale = (_millivolts_per_unit(channel) or 1) / (_millivolts_per_unit(target) or 1)
-            np.copyto(
-                row[first:end], scale * _resampled(samples, channel.fs, target.fs, end - first), where=free
-            )
+            resampled = _resampled(samples, channel.fs, target.fs, end - first)
+            np.copyto(row[first:end], channel.scale_to(target) * resampled, where=free)
     return overlapped
 
 
@@ -205,7 +207,3 @@ def _uncovered(spans: Sequence[tuple[int, int]]) -> Iterator[tuple[int, int]]:
         if first > reached + 1:
             yield reached, first
         reached = max(reached, end)
-
-
-def _millivolts_per_unit(channel: Channel) -> float | None:
-    return MILLIVOLTS_PER_UNIT.get(labels.voltage_unit(channel.unit) or "")

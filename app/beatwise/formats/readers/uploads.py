@@ -12,6 +12,9 @@ from itertools import chain
 from pathlib import Path, PureWindowsPath
 from typing import IO
 
+import numpy as np
+from numpy.typing import NDArray
+
 from beatwise.formats.readers import faults, scratch
 from beatwise.runtime.cancellation import checkpoint
 
@@ -36,6 +39,16 @@ class Upload:
     @cached_property
     def size(self) -> int:
         return self.path.stat().st_size
+
+    def records(self, start: int, record_bytes: int, count: int) -> Iterator[NDArray[np.uint8]]:
+        """Yield records of one size in blocks, each as records x bytes."""
+        step = max(1, _BLOCK_BYTES // record_bytes)
+        with self.path.open("rb") as file:
+            file.seek(start)
+            for first in range(0, count, step):
+                checkpoint()
+                stored = file.read(min(step, count - first) * record_bytes)
+                yield np.frombuffer(stored, np.uint8).reshape(-1, record_bytes)
 
     @property
     def is_archive(self) -> bool:

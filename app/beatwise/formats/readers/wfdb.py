@@ -19,13 +19,12 @@ import wfdb
 
 from beatwise.arrays import Floats
 from beatwise.errors import InputError
-from beatwise.formats.readers import faults, labels, scratch
+from beatwise.formats.readers import dates, faults, labels, scratch
 from beatwise.formats.readers.channels import Channel, select
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload, base_name
 from beatwise.formats.readers.wfdb_header import NO_FILE, Header
-from beatwise.leads import lead_name
-from beatwise.recording import MILLIVOLTS_PER_UNIT, Recording
+from beatwise.recording import Recording
 from beatwise.result import Notice
 from beatwise.runtime.cancellation import checkpoint
 
@@ -54,7 +53,7 @@ class _Segment:
         for label, per_frame, unit in zip(fields.sig_name, fields.samps_per_frame, fields.units, strict=True):
             channel = Channel(label or "", fields.fs * per_frame, unit or "")
             is_unnamed = labels.is_generic(channel.label) and not labels.is_chest_lead(channel.label)
-            name = lead_name(channel.label) or ("" if is_unnamed else channel.label.casefold())
+            name = channel.name or ("" if is_unnamed else channel.label.casefold())
             seen[name] += 1
             channels[name, seen[name]] = channel
         return channels
@@ -79,7 +78,7 @@ def _joined(pieces: Sequence[tuple[int, _Segment | None]], master: Header, optio
     wanted = dict(zip((list(channels)[index] for index in chosen.indices), chosen.channels, strict=True))
     per_frame = round(chosen.fs / segments[0].fields.fs)
     signal = chosen.blank(sum(frames for frames, _ in pieces) * per_frame)
-    start, gaps_s, notices = 0, [], list[Notice]()
+    start, gaps_s, notices = 0, [], dates.unread(master.start_time, *master.record[4:])
     for frames, piece in pieces:
         stop = start + frames * per_frame
         if piece and frames:
@@ -92,7 +91,7 @@ def _joined(pieces: Sequence[tuple[int, _Segment | None]], master: Header, optio
         elif frames:
             gaps_s.append((start / chosen.fs, stop / chosen.fs))
         start = stop
-    return chosen.recording(signal, list(dict.fromkeys(notices)), gaps_s, master.start_time)
+    return chosen.recording(signal, notices, gaps_s, master.start_time)
 
 
 def _pieces(
@@ -197,11 +196,8 @@ def _rows(
     rows, places = {}, {key: index for index, key in enumerate(segment.channels)}
     for row, (key, channel) in zip(target, wanted.items(), strict=True):
         if own := segment.channels.get(key):
-            own_mv, wanted_mv = (
-                MILLIVOLTS_PER_UNIT.get(labels.voltage_unit(c.unit) or "") for c in (own, channel)
-            )
-            if own.fs == channel.fs and bool(own_mv) == bool(wanted_mv):
-                rows[places[key]] = row, (own_mv or 1) / (wanted_mv or 1)
+            if own.fs == channel.fs and bool(own.mv_per_unit) == bool(channel.mv_per_unit):
+                rows[places[key]] = row, own.scale_to(channel)
             else:
                 message = (
                     "A segment holds a lead at another rate, or without calibration. It was left out there."

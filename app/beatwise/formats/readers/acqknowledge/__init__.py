@@ -5,20 +5,18 @@ bioread knows this format too, but depends on pytest and on a package that has n
 
 import zlib
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beatwise.arrays import Floats, Ints
+from beatwise.arrays import Ints
 from beatwise.formats.readers import faults, timeline
 from beatwise.formats.readers.acqknowledge.layout import Layout, Signal, matches, read_layout
 from beatwise.formats.readers.channels import select
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.uploads import Upload
 from beatwise.recording import Recording
-from beatwise.runtime.cancellation import checkpoint
 
 __all__ = ["matches", "read"]
 
@@ -31,29 +29,18 @@ def read(upload: Upload, options: Options) -> Recording:
             layout = read_layout(file)
         chosen = select([signal.channel for signal in layout.signals], options)
         signals = [layout.signals[index] for index in chosen.indices]
-        # Each time that recording is resumed, the samples are appended with no room for the break.
         length = max(signal.count for signal in signals)
-        resumed = {-(-tick // signals[0].divider) for tick in layout.resumed_at}
-        edges = [0, *sorted(sample for sample in resumed if 0 < sample < length), length]
-        gap = round(timeline.UNKNOWN_BREAK_S * chosen.fs)
-        leads = chosen.blank(length + gap * (len(edges) - 2))
-        for row, signal in zip(leads, signals, strict=True):
-            first = 0
-            for stored in _inflated(file, signal) if signal.packed else _interleaved(file, signal, layout):
-                checkpoint()
-                _lay(row, stored * signal.gain + signal.offset, first, edges, gap)
-                first += len(stored)
-    breaks = [edge + number * gap for number, edge in enumerate(edges[1:-1])]
-    gaps_s = [(first / chosen.fs, (first + gap) / chosen.fs) for first in breaks]
-    return chosen.recording(leads, [timeline.STRIPS_JOINED] if breaks else [], gaps_s, layout.start_time)
-
-
-def _lay(row: Floats, samples: Floats, first: int, edges: Sequence[int], gap: int) -> None:
-    """Copy a block of samples into their row, each later by the gaps before it."""
-    for number, (start, end) in enumerate(pairwise(edges)):
-        low, high = max(start, first), min(end, first + len(samples))
-        if low < high:
-            row[low + number * gap : high + number * gap] = samples[low - first : high - first]
+        # Each time that recording is resumed, the samples are appended with no room for the break.
+        resumed = sorted(-(-tick // signals[0].divider) for tick in layout.resumed_at)
+        lost = {at: round(timeline.UNKNOWN_BREAK_S * chosen.fs) for at in resumed if 0 < at < length}
+        blocks = (
+            (row, stored * signal.gain + signal.offset)
+            for row, signal in enumerate(signals)
+            for stored in (_inflated(file, signal) if signal.packed else _interleaved(file, signal, layout))
+        )
+        return chosen.assembled(
+            length, blocks, lost, [timeline.STRIPS_JOINED] * bool(lost), layout.start_time
+        )
 
 
 def _interleaved(file: BinaryIO, signal: Signal, layout: Layout) -> Iterator[NDArray[Any]]:

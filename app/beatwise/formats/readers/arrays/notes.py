@@ -3,7 +3,6 @@
 import re
 import sys
 from collections.abc import Sequence
-from datetime import datetime
 
 from beatwise.formats.readers import dates, faults, labels
 from beatwise.formats.readers.arrays.npy import Array
@@ -41,7 +40,7 @@ class Notes:
         if rate_hz := self._number(_RATE, of):
             return rate_hz
         unit = names.time_unit(" ".join(self._words(f"({_INTERVAL})units?", of))) or "s"
-        interval_s = (self._number(_INTERVAL, of) or 0) * names.SECONDS_PER_UNIT.get(unit, 0)
+        interval_s = (self._number(_INTERVAL, of) or 0) * labels.SECONDS_PER_UNIT.get(unit, 0)
         return round(1 / interval_s, 6) if 0 < interval_s <= 1 / MIN_FS_HZ else None
 
     def likely_rate_hz(self, of: Array) -> float | None:
@@ -60,11 +59,14 @@ class Notes:
         words = self._words(_UNITS, of)
         return words if len(words) == count else words * count if len(words) == 1 else [""] * count
 
-    def start_time(self, of: Array) -> datetime | None:
-        return dates.written(" ".join(self._words(_START, of)))
+    def start(self, of: Array) -> str:
+        """A small number under such a name is no date, but an offset."""
+        number = self._number(_START, of) or 0
+        moment = dates.from_serial_day(number) or dates.from_unix_time(number)
+        return " ".join(self._words(_START, of)) or str(moment or "")
 
-    def texts(self, array: Array) -> list[str]:
-        if array not in self._texts:
+    def texts(self, array: Array | None) -> list[str]:
+        if array is None or array not in self._texts:
             return []
         stored = array.whole().ravel()
         if stored.dtype.kind == "U" and stored.view(f"{stored.dtype.byteorder}u4").max() > sys.maxunicode:

@@ -22,7 +22,6 @@ from beatwise.leads import lead_name, words
 from beatwise.limits import MIN_INTERVALS, MIN_SAMPLES
 from beatwise.recording import Recording, Source
 from beatwise.result import Notice
-from beatwise.runtime.cancellation import checkpoint
 
 _LONG_SAMPLES = 2**22  # more than any RR series has
 _BLOCK_VALUES = 2**22
@@ -45,10 +44,9 @@ def read(arrays: Sequence[Array], options: Options) -> Source:
         a for a in series if a.shape[-1] == main.shape[-1] and (a in asked or _belongs(a, main, titles))
     ]
     if len(main.shape) > 2 or sum(_width(array) for array in together) > MAX_COLUMNS:
-        detail = (
-            "The array holds many strips, or has more than two axes. Save one recording: leads by samples."
+        raise faults.several_recordings(
+            "The array holds many strips, or has more axes than leads and samples"
         )
-        raise InputError("several_recordings", detail, "files")
     if any(array not in together for array in asked):
         raise InputError("mixed_rates", "The arrays in leads differ in length. Name one of them.", "leads")
 
@@ -62,7 +60,7 @@ def read(arrays: Sequence[Array], options: Options) -> Source:
         positions = [str(index + 1) for each in asked for index, array in enumerate(owners) if array is each]
         options = replace(options, leads=tuple(positions))
     headings = [heading for array in together for heading in _headings(array, titles[array], notes)]
-    facts = Facts(fs, start_time=notes.start_time(main))
+    facts = Facts(fs, start=notes.start(main))
     opening = _columns(together, headings, slice(_PROBED_ROWS))
     if main.shape[-1] > _LONG_SAMPLES and not any(map(clock.is_clock, opening)):
         return _in_blocks(together, headings, facts, options, notices)
@@ -149,10 +147,10 @@ def _columns(arrays: Sequence[Array], headings: Sequence[str], part: slice = sli
 
 def _column(position: int, heading: str, values: NDArray[Any]) -> Column:
     if values.dtype.kind in "Mm":
-        began = dates.written(str(values[0])) if values.dtype.kind == "M" else None
+        began = str(values[0]) if values.dtype.kind == "M" else ""
         with faults.parsing("NumPy"):  # months have no length in seconds
             elapsed_s = (values - values[0]) / np.timedelta64(1, "s")
-        return Column(position, heading, elapsed_s, is_clock_text=True, first_moment=began)
+        return Column(position, heading, elapsed_s, is_clock_text=True, start=began)
     column = Column(position, "", values.astype(np.float64))
     if np.isinf(column.numbers).any():
         detail = f"Column {position} holds an infinite value. Save NaN for a missing sample."
@@ -173,19 +171,10 @@ def _in_blocks(
 ) -> Recording:
     """Read an ECG that has no clock beside it straight into its signal."""
     fs = options.rate_hz(facts.fs)
-    channels = [
-        Channel(
-            heading,
-            fs,
-            names.voltage_unit(heading) or "",
-            known_ecg=len(headings) == 1 and not labels.is_other_signal(heading),
-        )
-        for heading in headings
-    ]
+    is_ecg = len(headings) == 1 and not labels.is_other_signal(headings[0])
+    channels = [Channel(heading, fs, names.voltage_unit(heading) or "", is_ecg) for heading in headings]
     chosen = select(channels, options)
-    signal, step = chosen.blank(arrays[0].shape[-1]), _BLOCK_VALUES // len(headings)
-    for first in range(0, signal.shape[1], step):
-        checkpoint()
-        rows = [row for array in arrays for row in array.rows(slice(first, first + step))]
-        signal[:, first : first + step] = [rows[index] for index in chosen.indices]
-    return chosen.recording(signal, notices, start_time=facts.start_time)
+    length, step, start = arrays[0].shape[-1], _BLOCK_VALUES // len(headings), dates.written(facts.start)
+    parts = ([row for a in arrays for row in a.rows(slice(n, n + step))] for n in range(0, length, step))
+    blocks = ((row, rows[index]) for rows in parts for row, index in enumerate(chosen.indices))
+    return chosen.assembled(length, blocks, None, [*notices, *dates.unread(start, facts.start)], start)

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from beatwise.errors import InputError
-from beatwise.formats.readers import labels, text
+from beatwise.formats.readers import dates, labels, text
 from beatwise.formats.readers.channels import are_names, requested
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import clock, dialects, ecg, labchart, names, packed, plotter, rr, shape
@@ -35,7 +35,7 @@ def read(upload: Upload, options: Options, notes: Sequence[str] = (), title: str
         table = read_table(
             plotter.as_rows(blocks) if plotter.matches(first) else dialects.as_plain_table(blocks), options
         )
-    facts = facts_of([*table.preamble, *notes])
+    facts = facts_of([*table.preamble, *notes], title)
     if names.is_known(title) and len(table.columns) == 1 and not table.columns[0].heading:
         facts = replace(facts, headings={table.columns[0].position: title})
     return interpret(table, facts, options)
@@ -51,19 +51,21 @@ def interpret(table: Table, facts: Facts, options: Options) -> Source:
     clocks = [column for column in columns if clock.is_clock(column)]
     # With nothing else, the last column is what was measured, however it runs.
     series = [column for column in columns if column not in clocks] or columns[-1:]
+    clocks = [column if column in series else clock.in_seconds(column) for column in clocks]
     timer = clock.steadiest([column for column in clocks if column not in series])
     if options.leads:
         series = _asked_for(columns, series, options.leads)
 
-    notices = list(table.notices)
-    began = clock.first_moment(clocks)
+    stamps = [clock.start(column) for column in clocks]
+    began, stated = next(filter(None, map(dates.written, stamps)), None), dates.written(facts.start)
+    notices = [*table.notices, *dates.unread(began or stated, *stamps, facts.start)]
     if (options.kind or _kind(series, timer, facts, options, notices)) == "rr":
         intervals = rr.read(series, timer, table.has_labels, options, notices)
-        return replace(intervals, start_time=rr.start_time(intervals, began) or facts.start_time)
+        return replace(intervals, start_time=rr.start_time(intervals, began) or stated)
     for column in series if len(series) > 1 and timer is None else ():
         if names.is_time(column.heading) and not labels.is_ecg(column.heading) and np.ptp(column.values):
             raise clock.not_rising(column)
-    return replace(ecg.read(series, timer, facts, options, notices), start_time=began or facts.start_time)
+    return replace(ecg.read(series, timer, facts, options, notices), start_time=began or stated)
 
 
 def _asked_for(columns: Sequence[Column], series: list[Column], leads: Sequence[str]) -> list[Column]:
@@ -95,6 +97,8 @@ def _kind(
         if options.fs or options.unit or facts.fs or facts.unit or any(map(names.voltage_unit, headings)):
             return "ecg"
         if timer and timed and not (plain and _runs_at_heart_rate(timer, sized[0])):
+            return "ecg"
+        if facts.speaks_of_ecg and not timed:
             return "ecg"
         if not sized and not (len(series) == 1 and clock.is_clock(series[0])):
             return "ecg"

@@ -5,12 +5,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
 
 from beatwise.arrays import Floats
+from beatwise.formats.readers import dates
 
 Kind = Literal["number", "time", "missing", "text"]
 
@@ -29,13 +31,11 @@ _UNITS = {  # each with the kind of thing it measures, and its size
 _UNIT_AFTER = re.compile(r"(?<=\d)[ \u00a0\u202f]?(m?s(?:ec)?|[mnuµμ]?v|bpm)(?=[\t,;|\"\r ]|$)", re.I | re.M)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
 _TIME = re.compile(
-    r"\[?(?:(?P<day>[\w,./ -]{6,}?)[ T_]+)??(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d\d?)(?:[.,:](?P<part>\d+))?"
+    r"\[?(?:(?P<day>(?u:[\w,./ -]){6,}?)[ T_:]+)??(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d\d?)(?:[.,:](?P<part>\d+))?"
     r" ?(?P<half>[AP]M)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d)| [\d/]+)?\]?",
     re.I | re.A,
 )
-_YEAR_FIRST = re.compile(r"(\d{4})[./-](\d\d?)[./-](\d\d?)")
 _EPOCH = datetime(1970, 1, 1)
-_DAY_S = 86400
 
 
 def clean(cell: str) -> str:
@@ -109,13 +109,13 @@ class NumberColumn:
 
 def times_s(cells: Sequence[str]) -> tuple[Floats, list[int]]:
     """Return clock times in seconds, and the places of cells that hold something else."""
-    return _each(cells, _time_s)
+    return _each(cells, partial(_time_s, days=cache(_days)))
 
 
 def past_midnight(clock_s: Floats) -> Floats:
     """Let a time of day run on where it starts again at zero."""
     steps = np.diff(clock_s, prepend=clock_s[:1])
-    unwrapped: Floats = clock_s + _DAY_S * np.cumsum((steps < -_DAY_S / 2) & (steps > -_DAY_S))
+    unwrapped: Floats = clock_s + dates.DAY_S * np.cumsum((steps < -dates.DAY_S / 2) & (steps > -dates.DAY_S))
     return unwrapped
 
 
@@ -162,7 +162,13 @@ def _without_thousands(joined: str, mark: str) -> str:
     return re.sub(rf"(?<=\d){re.escape(mark)}(?=\d{{3}}(?!\d))", "", joined)
 
 
-def _time_s(cell: str) -> float:
+def _days(text: str) -> int:
+    """A date that may be ambiguous on some rows counts on none."""
+    day = dates.day(text, only_in_fixed_order=True)
+    return (day - _EPOCH.date()).days if day else 0
+
+
+def _time_s(cell: str, days: Callable[[str], int]) -> float:
     if cell[4:5] == "-":
         with suppress(ValueError):
             moment = datetime.fromisoformat(cell)
@@ -172,7 +178,9 @@ def _time_s(cell: str) -> float:
     hours = int(found["h"] or 0)
     if found["half"]:
         hours = hours % 12 + (12 if found["half"].upper() == "PM" else 0)
-    # 01/02/2024 could be either of two days, so only a date that starts with its year counts.
-    day = _YEAR_FIRST.fullmatch(found["day"] or "")
-    days = (date(*map(int, day.groups())) - _EPOCH.date()).days if day else 0
-    return days * _DAY_S + hours * 3600 + int(found["m"]) * 60 + float(f"{found['s']}.{found['part'] or 0}")
+    return (
+        days(found["day"] or "") * dates.DAY_S
+        + hours * 3600
+        + int(found["m"]) * 60
+        + float(f"{found['s']}.{found['part'] or 0}")
+    )

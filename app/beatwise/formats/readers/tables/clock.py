@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from beatwise.formats.readers.tables.column import Column
 _CATCH_UP_ROWS = 256  # a late stamp is followed by early ones within this many rows
 _MIN_PACKETS = 5
 _PROBED_STEPS = 100_000
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MAX_STEP_DAYS = 1e-4
 _WINDOWS_TICK = 1.5625  # a 64th of a second, whatever power of ten the unit is
 
 
@@ -57,7 +56,7 @@ def is_counter(column: Column) -> bool:
     if tick_s(column) is not None:
         return False
     steps = np.diff(column.numbers[:10_000])
-    since_1970_ms = 1e11 < column.numbers[0] < 1e13
+    since_1970_ms = 1e11 < _first(column) < 1e13
     return names.is_index(column.heading) or (np.mean(np.abs(steps) == 1) > 0.8 and not since_1970_ms)
 
 
@@ -75,15 +74,27 @@ def steadiest(clocks: Sequence[Column]) -> Column | None:
     return min(moving, key=unsteadiness, default=None)
 
 
-def first_moment(clocks: Sequence[Column]) -> datetime | None:
+def in_seconds(column: Column) -> Column:
+    """Convert a clock of serial days, as MATLAB and Excel keep time. As seconds, its steps would be too short."""
+    known = column.numbers[:_PROBED_STEPS][np.isfinite(column.numbers[:_PROBED_STEPS])]
+    if tick_s(column) or len(known) < 2 or not (began := dates.from_serial_day(known[0])):
+        return column
+    if not 0 < np.ptp(known) / len(known) < _MAX_STEP_DAYS:
+        return column
+    elapsed_s = (column.numbers - known[0]) * dates.DAY_S
+    return replace(column, numbers=elapsed_s, is_clock_text=True, start=str(began))
+
+
+def start(column: Column) -> str:
     """Return the time of the first row, where a clock has a date or counts from 1970."""
-    moments = [column.first_moment for column in clocks]
-    for column in clocks:
-        # A sensor counts from a day of its own. Of others, at most one unit gives a year from 2001 to 2096.
-        if not column.is_clock_text and not is_counter(column) and "sensor" not in column.heading.lower():
-            in_units_s = (float(column.numbers[0]) * tick for tick in (1, 1e-3, 1e-6, 1e-9))
-            moments += [dates.later(_EPOCH, since_s) for since_s in in_units_s if 1e9 < since_s < 4e9]
-    return next(filter(None, moments), None)
+    # A sensor counts from a day of its own.
+    if column.is_clock_text or is_counter(column) or "sensor" in column.heading.lower():
+        return column.start
+    return str(dates.from_unix_time(_first(column)) or "")
+
+
+def _first(column: Column) -> float:
+    return float(column.numbers[np.isfinite(column.numbers).argmax()])
 
 
 def unwrapped(counter: Column) -> Column | None:

@@ -1,7 +1,6 @@
 """A table as columns of numbers, whether it came from text, a workbook or arrays."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from beatwise.arrays import Floats
 from beatwise.errors import InputError
@@ -19,7 +18,7 @@ class Column:
     numbers: Floats  # NaN where missing
     is_clock_text: bool = False  # written as a time of day, and held in seconds
     bad_line: int | None = None
-    first_moment: datetime | None = field(default=None, repr=False)  # where the time comes with its date
+    start: str = field(default="", repr=False)  # its first time, where that comes with a date
 
     @property
     def values(self) -> Floats:

@@ -23,7 +23,7 @@ from beatwise.formats.readers.tables.layout import (
     is_skipped,
     split,
 )
-from beatwise.formats.readers.tables.lines import MAX_LINE_CHARS
+from beatwise.formats.readers.text import MAX_LINE_CHARS
 from beatwise.limits import MIN_INTERVALS
 from beatwise.result import Notice
 from beatwise.runtime.cancellation import checkpoint
@@ -121,7 +121,7 @@ def _table(
         if lines:
             by_column = _cells_by_column(lines, layout)
             for index, gatherer in gatherers.items():
-                gatherer.add(by_column[index], first_line, places)
+                gatherer.add(by_column[index], by_column[max(index - 1, 0)], first_line, places)
         row_count, first_line = row_count + len(lines), first_line + len(block)
         last_rows = [*last_rows, *lines[-2:]][-2:]
 
@@ -149,10 +149,17 @@ class _Gatherer:
         self._numbers = cells.NumberColumn(names.time_unit(heading) or names.voltage_unit(heading))
         self._values = array("d")  # grows in place, where joining blocks would take twice the room
 
-    def add(self, texts: Sequence[str], first_line: int, places: Sequence[int]) -> None:
+    def add(self, texts: Sequence[str], days: Sequence[str], first_line: int, places: Sequence[int]) -> None:
+        """`days` is the column to the left, where a time of day may have its date."""
         values, bad = (cells.times_s if self._column.is_clock_text else self._numbers)(texts)
         if self._column.is_clock_text and not self._values:
-            self._column = replace(self._column, first_moment=dates.written(texts[0]))
+            first = int(np.isfinite(values).argmax())
+            stamp = cells.clean(texts[first])
+            if (
+                not dates.has_date(stamp) and values[first] and stamp.count(":") > 1
+            ):  # or else it is elapsed time
+                stamp = f"{cells.clean(days[first])} {stamp}"
+            self._column = replace(self._column, start=stamp * dates.has_date(stamp))
         if len(self.bad_lines) <= _MAX_FOOTER_LINES:
             self.bad_lines |= {len(self._values) + row: first_line + places[row] for row in bad[:100]}
         self._values.frombytes(values.tobytes())

@@ -10,7 +10,7 @@ import numpy as np
 
 from beatwise.errors import InputError
 from beatwise.formats.readers import labels
-from beatwise.formats.readers.channels import Channel, are_names, check_gap_count, left_out, selection
+from beatwise.formats.readers.channels import Channel, are_names, gaps_in, left_out, selection
 from beatwise.formats.readers.options import FS_TOLERANCE, Options
 from beatwise.formats.readers.tables import clock, names
 from beatwise.formats.readers.tables.clock import Ticks
@@ -52,18 +52,8 @@ def read(
         for heading, column in zip(headings, columns, strict=True)
     ]
     chosen = selection(channels, range(len(channels)), notices, replace(options, fs=None))
-    if ticks is None or not ticks.lost.any():
-        return chosen.recording(chosen.stack([column.values for column in columns]))
-    check_gap_count(np.count_nonzero(ticks.lost))
-    places = np.arange(len(ticks.lost)) + np.cumsum(ticks.lost)
-    signal = chosen.blank(int(places[-1]) + 1)
-    for row, column in zip(signal, columns, strict=True):
-        row[places] = column.values
-    after = np.flatnonzero(ticks.lost)
-    gaps_s = zip(
-        ((places[after] - ticks.lost[after]) / fs).tolist(), (places[after] / fs).tolist(), strict=True
-    )
-    return chosen.recording(signal, gaps_s=list(gaps_s))
+    rows = enumerate(column.values for column in columns)
+    return chosen.assembled(len(columns[0].numbers), rows, ticks and gaps_in(ticks.lost))
 
 
 def _leads(columns: Sequence[Column], notices: list[Notice]) -> list[Column]:
@@ -153,9 +143,9 @@ def _rate_hz(
     if tick_s is None:
         # The rates that are accepted span less than a factor of 1000, so at most one unit fits.
         unit = min(
-            ("s", "ms", "us", "ns"), key=lambda unit: _misfit(ticks.period * names.SECONDS_PER_UNIT[unit])
+            ("s", "ms", "us", "ns"), key=lambda unit: _misfit(ticks.period * labels.SECONDS_PER_UNIT[unit])
         )
-        tick_s, unit_note = names.SECONDS_PER_UNIT[unit], f", read as {unit}"
+        tick_s, unit_note = labels.SECONDS_PER_UNIT[unit], f", read as {unit}"
     fs = 1 / (ticks.period * tick_s) if ticks.period * tick_s else math.inf
     if math.isfinite(fs) and abs(fs - round(fs)) <= fs * max(min(ticks.uncertainty, 1e-3), 2e-5):
         fs = float(round(fs))

@@ -15,13 +15,11 @@ from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import cells, names
 from beatwise.formats.readers.tables.column import check_size, not_a_number
 from beatwise.formats.readers.tables.layout import MAX_COLUMNS, is_skipped, split
-from beatwise.formats.readers.timeline import Strip
 from beatwise.recording import Recording
 
 _FIELD = re.compile(r'"?([A-Za-z]+)="? *([\t,;]|$)')
 _KEYS = ("Interval", "ExcelDateTime", "TimeFormat", "ChannelTitle", "Range", "UnitName")
 _INTERVAL = re.compile(r"([\d.,]+(?:e[+-]?\d+)?) ?(\S*)", re.I)
-_EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
 @dataclass
@@ -49,17 +47,11 @@ def _with_tabs(line_blocks: Iterator[list[str]]) -> Iterator[list[str]]:
 
 
 def read(line_blocks: Iterator[list[str]], options: Options) -> Recording:
-    strips, origin = list[Strip](), None
     with faults.parsing("LabChart"):
-        for block in _blocks(_with_tabs(line_blocks), options):
-            leads, began = _leads(block), _began(block)
-            origin = origin if strips else began
-            start_s = dates.seconds_between(origin, began) if origin and began else None
-            strips.append(Strip(leads, start_s))
-        strips = timeline.in_turn(strips)
-    if not strips:
-        raise faults.corrupt("LabChart", "it holds no samples")
-    return timeline.recording(strips, options, origin)
+        blocks = _blocks(_with_tabs(line_blocks), options)
+        strips, origin = timeline.dated([(_leads(block), _began(block)) for block in blocks])
+    notices = dates.unread(origin, *blocks[0].header.get("ExcelDateTime", ()))
+    return timeline.recording(timeline.in_turn(strips), options, origin, notices)
 
 
 def _blocks(line_blocks: Iterator[list[str]], options: Options) -> list[_Block]:
@@ -108,7 +100,7 @@ def _leads(block: _Block) -> list[timeline.Lead]:
     if not interval:
         raise faults.corrupt("LabChart", "it states no valid interval")
     interval_s = (
-        float(interval[1].replace(",", ".")) * names.SECONDS_PER_UNIT[names.time_unit(interval[2]) or "s"]
+        float(interval[1].replace(",", ".")) * labels.SECONDS_PER_UNIT[names.time_unit(interval[2]) or "s"]
     )
     titles = block.header["ChannelTitle"]
     # A channel with no unit of its own, marked *, is in that of its range.
@@ -126,4 +118,4 @@ def _began(block: _Block) -> datetime | None:
     after_s = 0.0
     if block.leading and block.header.get("TimeFormat") == ["StartOfBlock"]:
         after_s = float(np.nan_to_num(cells.NumberColumn()(block.leading[-1:])[0][0]))
-    return dates.later(_EXCEL_EPOCH, round(float(days[0]) * 86400 + after_s, 4))
+    return dates.later(dates.from_serial_day(float(days[0])), after_s)

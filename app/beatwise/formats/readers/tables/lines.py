@@ -4,10 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import TextIO
 
-from beatwise.formats.readers import faults
-from beatwise.runtime.cancellation import checkpoint
+from beatwise.formats.readers.text import MAX_LINE_CHARS, next_lines
 
-MAX_LINE_CHARS = 2**24
 _BLOCK_CHARS = 2**19
 _MAX_LINES_IN_CELL = 100
 # A whole quoted cell, as RFC 4180 has it.
@@ -16,24 +14,15 @@ _BREAK = "\x0b"  # stands in for a line break inside a cell
 
 
 def line_blocks(file: TextIO) -> Iterator[list[str]]:
-    while block := file.read(_BLOCK_CHARS):
-        checkpoint()
-        block += _rest_of_line(file)
+    while block := next_lines(file, _BLOCK_CHARS):
         is_open = block.count('"') % 2
         for _ in range(_MAX_LINES_IN_CELL):
             if not is_open or len(block) > MAX_LINE_CHARS:
                 break
-            block += (line := _rest_of_line(file))
+            block += (line := next_lines(file, 0))
             is_open ^= line.count('"') % 2
         lines = block.removesuffix("\n").split("\n")
         yield _rejoined(lines) if '"' in block and any(line.count('"') % 2 for line in lines) else lines
-
-
-def _rest_of_line(file: TextIO) -> str:
-    rest = file.readline(MAX_LINE_CHARS)
-    if len(rest) == MAX_LINE_CHARS:
-        raise faults.too_large("One line of the text", MAX_LINE_CHARS)
-    return rest
 
 
 def _rejoined(lines: list[str]) -> list[str]:

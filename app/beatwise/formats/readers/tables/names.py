@@ -5,7 +5,6 @@ import re
 from beatwise.formats.readers import labels
 from beatwise.leads import words
 
-SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 _TIME_UNITS = {
     "s": r"s|se[ckg]s?|second[eis]?s?|sekunden|segundos",
     "ms": r"ms|mse[ck]s?|millis\w*|milis\w*",
@@ -63,7 +62,7 @@ def time_unit(name: str) -> str | None:
 
 def tick_s(name: str) -> float | None:
     """Return the seconds that one step of a column stands for: 'time (ms)', or '0.004 sec' over a counter."""
-    seconds = SECONDS_PER_UNIT.get(time_unit(name) or "")
+    seconds = labels.SECONDS_PER_UNIT.get(time_unit(name) or "")
     multiple = re.search(r"(\d*[.,]\d+(?:e-?\d+)?) ?[a-z]+\)?$", name, re.I)
     return seconds * float(multiple[1].replace(",", ".")) if seconds and multiple else seconds
 

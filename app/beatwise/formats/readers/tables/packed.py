@@ -14,7 +14,6 @@ from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import cells, names
 from beatwise.formats.readers.tables.column import check_size, not_a_number
 from beatwise.formats.readers.tables.layout import MAX_COLUMNS, cells_of
-from beatwise.formats.readers.timeline import Strip
 from beatwise.leads import lead_name, words
 from beatwise.recording import Recording
 from beatwise.runtime.cancellation import checkpoint
@@ -37,7 +36,7 @@ def matches(lines: Sequence[str]) -> bool:
 
 def read(blocks: Iterator[list[str]], options: Options) -> Recording:
     separator, headings = ",", list[str]()
-    strips, origin, value_count = list[Strip](), None, 0
+    rows, stamps, value_count = [], [], 0
     for number, line in enumerate(chain.from_iterable(blocks), 1):
         if found := _SAMPLES.search(line):
             row = cells_of(f"{line[: found.start()][-2000:]}0{line[found.end() :][:2000]}", separator)
@@ -45,17 +44,16 @@ def read(blocks: Iterator[list[str]], options: Options) -> Recording:
             samples = _samples(found[1] or found[2] or found[3], number, position)
             value_count += len(samples)
             check_size(value_count, 1, options.limits)
-            timeline.check_piece_count(len(strips))
-            began = next(filter(None, map(dates.written, row)), None)
-            origin = origin if strips else began
-            start_s = dates.seconds_between(origin, began) if origin and began else None
+            timeline.check_piece_count(len(rows))
+            stamps += filter(dates.has_date, row)
             channel = _channel(
                 dict(zip(headings, row, strict=False)), " ".join(headings[position - 1 : position]), options
             )
-            strips.append(Strip([(channel, samples)], start_s))
-        elif line.strip() and not strips:
+            rows.append(([(channel, samples)], next(filter(None, map(dates.written, row)), None)))
+        elif line.strip() and not rows:
             separator, headings = _headings(line)
-    return timeline.recording(strips, options, origin)
+    strips, origin = timeline.dated(rows)
+    return timeline.recording(strips, options, origin, dates.unread(origin, *stamps))
 
 
 def _headings(line: str) -> tuple[str, list[str]]:

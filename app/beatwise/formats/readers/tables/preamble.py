@@ -4,13 +4,12 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
 
 import orjson
 
 from beatwise.formats.readers import dates, labels
 from beatwise.formats.readers.tables import names
-from beatwise.leads import lead_name, words
+from beatwise.leads import ECG_WORD, lead_name, words
 
 _VALUE = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _HERTZ = r"[\s\"]*(k?)(?:hz|hertz|herz|hercios|гц|герц|赫兹|赫茲|ヘルツ|헤르츠)"
@@ -21,6 +20,10 @@ _NAMED_RATE = re.compile(
 _ANY_RATE = re.compile(rf"{_VALUE}(?:{_HERTZ}| ?samples? ?(?:/|per) ?s)")
 _NOT_A_RATE = re.compile(r"filt|pass|notch|mains|power|netz|cut|band|\b[hl]pf?\b|line")
 _NOT_A_START = re.compile(r"birth|\bdob\b|export|print|\bend|stop|creat|generat|sav|modif|updat", re.I)
+_TIME_BELOW = re.compile(
+    r"(?<=\d)\W*\n\W*(?:start|recording)?[ _]?(?:time|uhrzeit|heure|hora)\W+(?=\d)", re.I
+)
+_TIME_ALONE = re.compile(r"start[ _]?time\W+(?!0+:00)\d+:\d", re.I)
 _PERIOD = re.compile(rf"sampl\w*[ _](?:interval|period)\W{{1,8}}{_VALUE} ?(m?)s|{_VALUE} ?(m?)sec/sample")
 
 
@@ -30,11 +33,12 @@ class Facts:
     unit: str | None = None
     lead: str | None = None
     speaks_of_rr: bool = False
+    speaks_of_ecg: bool = False
     headings: dict[int, str] = field(default_factory=dict)  # by position from 1
-    start_time: datetime | None = field(default=None, repr=False)
+    start: str = field(default="", repr=False)
 
 
-def facts_of(preamble: Sequence[str]) -> Facts:
+def facts_of(preamble: Sequence[str], title: str = "") -> Facts:
     lines = [line for line in preamble if line.strip()][:200]
     if described := _opensignals(lines):
         return described
@@ -46,8 +50,9 @@ def facts_of(preamble: Sequence[str]) -> Facts:
         _rate_hz([line.lower() for line in lines]),
         next(filter(None, (labels.voltage_unit(value) for value in values if len(value) > 1)), None),
         leads.pop() if len(leads) == 1 else None,
-        any(names.is_rr(line) or "kubios" in line.lower() for line in lines),
-        start_time=_start_time(lines),
+        any(names.is_rr(line) or "kubios" in line.lower() for line in (title, *lines)),
+        any(ECG_WORD.search(line.lower()) and labels.is_ecg(line) for line in (title, *lines)),
+        start=_start(lines),
     )
 
 
@@ -55,13 +60,13 @@ def states_rate(line: str) -> bool:
     return bool(_NAMED_RATE.search(line[:300].lower()))
 
 
-def _start_time(lines: Sequence[str]) -> datetime | None:
+def _start(lines: Sequence[str]) -> str:
     """Take the moment that is called a start, or else the only one that is not called something else."""
-    dated = [
-        (line, moment) for line in lines if (moment := dates.written(line)) and not _NOT_A_START.search(line)
-    ]
-    moments = [moment for line, moment in dated if re.search(r"(?i)start|begin|recorded", line)]
-    return moments[0] if moments else dated[0][1] if len(dated) == 1 else None
+    text = _TIME_BELOW.sub(" ", "\n".join(line for line in lines if not _NOT_A_START.search(line)))
+    dated = [line for line in text.split("\n") if dates.has_date(line) or _TIME_ALONE.search(line)]
+    readable = list(filter(dates.written, dated))
+    starts = [line for line in readable if re.search(r"(?i)start|begin|recorded", line)]
+    return starts[0] if starts else readable[0] if len(readable) == 1 else "unclear" * bool(dated)
 
 
 def _lead(key: str, value: str) -> str | None:
@@ -101,8 +106,6 @@ def _opensignals(lines: Sequence[str]) -> Facts | None:
                 switches = len(device["column"]) - len(sensors)
                 headings += ["status"] * switches + [str(sensor)[:80] for sensor in device["sensor"]]
             first = devices[0]
-            began = dates.written(f"{first.get('date')} {first.get('time')}")
-            return Facts(
-                float(first["sampling rate"]), headings=dict(enumerate(headings, 1)), start_time=began
-            )
+            began = f"{first.get('date', '')} {first.get('time', '')}"
+            return Facts(float(first["sampling rate"]), headings=dict(enumerate(headings, 1)), start=began)
     return None
