@@ -32,25 +32,25 @@ def test_textbook_beats_get_their_label(kind, leads):
 
 @pytest.mark.parametrize("other", ["LBBB", "RBBB", "PACED"])
 def test_an_intermittent_finding_is_told_from_the_normal_beats(other):
-    kinds = ["NORMAL"] * 30 + [other] * 12 + ["NORMAL"] * 10
-    assert labels(*draw(kinds, THREE_LEADS)) == kinds
+    classes = ["NORMAL"] * 30 + [other] * 12 + ["NORMAL"] * 10
+    assert labels(*draw(classes, THREE_LEADS)) == classes
 
 
 def test_scattered_beats_of_another_shape_are_no_intermittent_block():
-    kinds = ["NORMAL", "NORMAL", "NORMAL", "RBBB"] * 12
-    assert set(labels(*draw(kinds, THREE_LEADS))) == {"NORMAL"}
+    classes = ["NORMAL", "NORMAL", "NORMAL", "RBBB"] * 12
+    assert set(labels(*draw(classes, THREE_LEADS))) == {"NORMAL"}
 
 
 @pytest.mark.parametrize("pvc_count", [1, 8])
 def test_pvcs_among_paced_beats_are_not_paced(pvc_count):
-    kinds = np.array(["PACED"] * 20 + ["PACED", "PVC", "PACED"] * pvc_count)
-    paced = probabilities(*draw(kinds), usual=np.where(kinds == "PVC", 0.05, 0.9))[:, 3] > 0.5
-    assert (paced == (kinds == "PACED")).all()
+    classes = np.array(["PACED"] * 20 + ["PACED", "PVC", "PACED"] * pvc_count)
+    paced = probabilities(*draw(classes), usual=np.where(classes == "PVC", 0.05, 0.9))[:, 3] > 0.5
+    assert (paced == (classes == "PACED")).all()
 
 
 def test_paced_beats_are_found_where_the_beat_network_takes_them_for_pvcs():
-    kinds = np.array(["NORMAL"] * 40 + ["PACED"] * 8)
-    assert labels(*draw(kinds), usual=np.where(kinds == "PACED", 0.05, 1)) == kinds.tolist()
+    classes = np.array(["NORMAL"] * 40 + ["PACED"] * 8)
+    assert labels(*draw(classes), usual=np.where(classes == "PACED", 0.05, 1)) == classes.tolist()
 
 
 def test_a_real_patient_with_many_pvcs_has_no_block_and_no_pacemaker(example):
@@ -86,8 +86,8 @@ def test_dead_and_noisy_leads_change_nothing():
     recording, time_s = draw(["RBBB"] * 10, ("V1",))
     noise = np.random.default_rng(0).normal(0, 3, recording.signal.shape).astype(np.float32)
     signal = np.concatenate([noise, recording.signal, 0 * noise, np.nan * noise])
-    spoiled = replace(recording, signal=signal, lead_names=("I", "V1", "II", "V6"))
-    np.testing.assert_allclose(probabilities(spoiled, time_s), probabilities(recording, time_s), atol=1e-3)
+    augmented = replace(recording, signal=signal, lead_names=("I", "V1", "II", "V6"))
+    np.testing.assert_allclose(probabilities(augmented, time_s), probabilities(recording, time_s), atol=1e-3)
 
 
 @given(

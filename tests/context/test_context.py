@@ -235,7 +235,7 @@ def test_a_pause_lasts_from_beat_to_beat_even_under_drift():
 
 def test_a_faint_peak_counts_only_where_a_tachycardia_lacks_a_beat():
     for step, found in ((9, 20), (25, 19)):  # frames of 32 ms: 208 and 75 a minute
-        heat = np.zeros(21 * step, np.float32)
-        heat[step::step] = 0.9
-        heat[10 * step] = 0.1
-        assert len(search_back(heat, find_beats(heat)[0])) == found
+        probability = np.zeros(21 * step, np.float32)
+        probability[step::step] = 0.9
+        probability[10 * step] = 0.1
+        assert len(search_back(probability, find_beats(probability)[0])) == found

@@ -37,7 +37,7 @@ BEATS = {
 WAVEFORM = {"p_wave": 0.9, "stray_p": 0.0, "blocked_p": 0.0, "pr_s": 0.16, "hidden_beat": 0.0}
 
 
-def chances(known):
+def rhythm_probabilities(known):
     """Sinus rhythm has what the other rhythms leave."""
     values = np.array([[beat.get(name, 0.0) for name in Rhythms.NAMES] for beat in known])
     values[:, Rhythms.SINUS] = 1 - values.sum(axis=1)
@@ -48,7 +48,9 @@ def rhythms(pattern, breaks=(), waveform=True):
     labels, rr_s, known = zip(*(BEATS[letter] for letter in pattern), strict=True)
     waves = Waveform(*(np.array([beat.get(*usual) for beat in known], float) for usual in WAVEFORM.items()))
     probabilities = np.eye(len(BEAT_LABELS))[[BEAT_LABELS.index(label) for label in labels]]
-    evidence = Evidence(np.array(rr_s), probabilities, chances(known), waves if waveform else None)
+    evidence = Evidence(
+        np.array(rr_s), probabilities, rhythm_probabilities(known), waves if waveform else None
+    )
     time_s, in_af = np.cumsum(rr_s), atrial_arrhythmia(evidence.rhythms, np.zeros(len(rr_s)))
     return episodes(time_s, evidence, in_af, breaks, time_s[-1] + 0.3)
 
@@ -127,7 +129,7 @@ def test_intervals_alone_cannot_say_where_a_beat_started_or_was_blocked(middle, 
 @pytest.mark.parametrize(("steps", "is_sinus"), [(200, True), (2, False)])
 def test_a_rate_that_drifts_is_sinus_and_one_that_jumps_is_not(steps, is_sinus):
     rr_s = np.concatenate([np.full(30, 0.7), np.linspace(0.7, 0.36, steps), np.full(30, 0.36)])
-    weighed = weighed_by_rate(chances([{"SVT": 0.9 * (one < 0.4)} for one in rr_s]), rr_s)
+    weighed = weighed_by_rate(rhythm_probabilities([{"SVT": 0.9 * (one < 0.4)} for one in rr_s]), rr_s)
     assert (weighed.sinus[-1] > 0.9) == is_sinus
     assert weighed.values.sum(axis=1) == pytest.approx(1)
 
@@ -135,7 +137,7 @@ def test_a_rate_that_drifts_is_sinus_and_one_that_jumps_is_not(steps, is_sinus):
 @pytest.mark.parametrize(("spread_s", "is_af"), [(0.004, False), (0.08, True)])
 def test_steady_intervals_count_against_af(spread_s, is_af):
     rr_s = np.random.default_rng(0).normal(0.7, spread_s, 40)
-    assert (weighed_by_rate(chances([{"AFIB": 0.7}] * 40), rr_s).af.mean() > 0.5) == is_af
+    assert (weighed_by_rate(rhythm_probabilities([{"AFIB": 0.7}] * 40), rr_s).af.mean() > 0.5) == is_af
 
 
 def test_af_is_paroxysmal_only_if_it_starts_or_ends_in_the_recording():

@@ -36,12 +36,12 @@ def test_a_short_hole_is_bridged_and_a_long_one_blanks_the_window():
 
 @pytest.mark.parametrize("repeats", [4, 1100])
 def test_families_follow_shape_and_undo_the_jitter_of_the_marks(repeats):
-    kinds = np.array(["NORMAL", "RBBB", "NORMAL", "PVC"] * repeats)
-    recording, time_s = draw(kinds, fs=200)
+    classes = np.array(["NORMAL", "RBBB", "NORMAL", "PVC"] * repeats)
+    recording, time_s = draw(classes, fs=200)
     jitter_s = np.random.default_rng(0).uniform(-0.015, 0.015, len(time_s))
     families = shape_families(recording, time_s + jitter_s)
-    assert len(set(zip(kinds, families.family, strict=True))) == len(families.members) == 3
-    assert np.std((families.time_s - time_s)[kinds == "NORMAL"]) < 0.003
+    assert len(set(zip(classes, families.family, strict=True))) == len(families.members) == 3
+    assert np.std((families.time_s - time_s)[classes == "NORMAL"]) < 0.003
 
 
 def test_dead_and_noisy_leads_have_no_say():

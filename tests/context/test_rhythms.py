@@ -8,7 +8,7 @@ from scipy.signal import butter, sawtooth, sosfiltfilt
 
 import beatwise
 from beatwise.context import blocks
-from beatwise.context.detection import FRAME_S, find_beats, scan
+from beatwise.context.detection import FRAME_S, detect, find_beats
 from beatwise.context.narrow_beats import with_narrow_beats
 from beatwise.signal.cleaning import clean
 from beatwise.store import shipped_models
@@ -152,11 +152,11 @@ def test_a_faint_mark_is_a_beat_if_it_is_like_the_others_and_fills_a_gap():
     extra_s = beat_s[20] + 0.45
     signal = drawn_ecg(np.append(beat_s, extra_s), beat_s[:0], 30.3)[None]
     signal += 0.2 * np.sin(2 * np.pi * 5 * np.arange(signal.size) / FS)
-    view = scan(clean(signal, FS), shipped_models().get("context"))
+    detections = detect(clean(signal, FS), shipped_models().get("context"))
     faint_s = np.array([*beat_s[5:9], extra_s, beat_s[6] + 0.45])  # the last is a flutter wave
-    qrs = np.zeros_like(view.qrs)
+    qrs = np.zeros_like(detections.qrs)
     qrs[(beat_s / FRAME_S).astype(int)], qrs[(faint_s / FRAME_S).astype(int)] = 0.9, 0.1
-    found_s, _ = find_beats(with_narrow_beats(replace(view, qrs=qrs), signal, FS).qrs)
+    found_s, _ = find_beats(with_narrow_beats(replace(detections, qrs=qrs), signal, FS).qrs)
     assert found_s == pytest.approx(beat_s, abs=0.04)
 
 
@@ -164,13 +164,13 @@ def test_a_faint_mark_on_a_far_smaller_wave_of_the_same_shape_is_no_beat():
     beat_s = np.arange(0.5, 60, 0.9)
     signal = drawn_ecg(beat_s, beat_s[:0], 60.3)[None]
     signal[:, 30 * FS :] *= 0.15
-    view = scan(clean(signal, FS), shipped_models().get("context"))
-    qrs = np.zeros_like(view.qrs)
+    detections = detect(clean(signal, FS), shipped_models().get("context"))
+    qrs = np.zeros_like(detections.qrs)
     qrs[(beat_s[beat_s < 25] / FRAME_S).astype(int)], qrs[(beat_s[beat_s > 40] / FRAME_S).astype(int)] = (
         0.9,
         0.1,
     )
-    found_s, _ = find_beats(with_narrow_beats(replace(view, qrs=qrs), signal, FS).qrs)
+    found_s, _ = find_beats(with_narrow_beats(replace(detections, qrs=qrs), signal, FS).qrs)
     assert found_s == pytest.approx(beat_s[beat_s < 25], abs=0.04)
 
 
@@ -190,12 +190,12 @@ def test_pacing_spikes_between_the_beats_are_no_beats():
 
 
 def test_small_beats_are_found_beside_large_pvcs():
-    kinds = np.array(["NORMAL", "NORMAL", "PVC"] * 12)
-    recording, beat_s = draw(kinds)
+    classes = np.array(["NORMAL", "NORMAL", "PVC"] * 12)
+    recording, beat_s = draw(classes)
     clock_s = np.arange(recording.signal.shape[1]) / recording.fs
-    in_pvc = (np.abs(clock_s[:, None] - beat_s[kinds == "PVC"] - 0.18) < 0.24).any(axis=1)
+    in_pvc = (np.abs(clock_s[:, None] - beat_s[classes == "PVC"] - 0.18) < 0.24).any(axis=1)
     analysis = beatwise.analyse_ecg(recording.signal * np.where(in_pvc, 1, 1 / 8), recording.fs)
-    assert analysis.beats.labels.tolist() == kinds.tolist()
+    assert analysis.beats.labels.tolist() == classes.tolist()
 
 
 @pytest.mark.parametrize("artefact", ["pulses", "clipped hum"])

@@ -5,7 +5,7 @@ import pytest
 
 from beatwise import AlertLimits, InputError, Recording, Stream, analyse_ecg
 from beatwise.context import pipeline
-from beatwise.context.columns import Kinds
+from beatwise.context.columns import BeatClasses
 from beatwise.result import Episode
 from beatwise.stream.state import MAX_CHARACTERS_PER_LEAD
 from beatwise.stream.timeline import Timeline
@@ -223,8 +223,10 @@ def test_brief_ordinary_rhythms_in_turn_do_not_hold_old_signal_in_the_window(lab
 
 def test_apcs_are_told_until_a_new_af_has_lasted(monkeypatch):
     signal = drawn(["NORMAL"] * 100)[0]
-    apc = np.eye(Kinds.WIDTH, dtype=np.float32)[[Kinds.SUPRAVENTRICULAR]]
-    monkeypatch.setattr(pipeline, "in_light_of_vt", lambda _, __, rr_s: Kinds(apc.repeat(len(rr_s), axis=0)))
+    apc = np.eye(BeatClasses.WIDTH, dtype=np.float32)[[BeatClasses.SUPRAVENTRICULAR]]
+    monkeypatch.setattr(
+        pipeline, "in_light_of_vt", lambda _, __, rr_s: BeatClasses(apc.repeat(len(rr_s), axis=0))
+    )
     live, updates = Stream(FS), []
     for second in range(signal.shape[1] // FS):
         if second == 36:

@@ -1,10 +1,10 @@
-"""Each beat's waveform in each lead, with what the scanner saw around it."""
+"""Each beat's waveform in each lead, with what the detector saw around it."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from beatwise.arrays import Floats
-from beatwise.context.detection import FRAME_SAMPLES, Scan
+from beatwise.context.detection import FRAME_SAMPLES, Detections
 from beatwise.signal.cleaning import FS_HZ, upright
 
 BEFORE_SAMPLES, AFTER_SAMPLES = 52, 52  # 0.42 s to either side of the R peak
@@ -39,15 +39,17 @@ def beat_shapes(band: Floats, time_s: Floats) -> Floats:
     return squashed
 
 
-def beat_cues(view: Scan, time_s: Floats) -> Floats:
-    """Return leads x beats x CUE_COUNT: P wave heat before the beat, QRS heat, noise, and the lead's trust."""
+def beat_cues(detections: Detections, time_s: Floats) -> Floats:
+    """Return leads x beats x CUE_COUNT: the detector's P waves before the beat, QRS, noise and trust."""
     frames = np.rint((time_s * FS_HZ - (FRAME_SAMPLES - 1) / 2) / FRAME_SAMPLES).astype(np.int64)[:, None]
-    p_wave = view.lead_p_wave.take(frames + P_FRAMES, axis=1, mode="clip")
-    qrs = view.lead_qrs.take(frames + np.arange(-1, 2), axis=1, mode="clip").max(axis=2, keepdims=True)
+    p_wave = detections.lead_p_wave.take(frames + P_FRAMES, axis=1, mode="clip")
+    qrs = detections.lead_qrs.take(frames + np.arange(-1, 2), axis=1, mode="clip").max(axis=2, keepdims=True)
     # A beat whose P wave would lie before the recording's start is not a beat without one.
-    cut_off = np.maximum(frames + P_FRAMES[0] < 0, frames - P_FRAMES[0] >= len(view.qrs))
-    noise = view.lead_noise.take(frames, axis=1, mode="clip")
-    trust = view.lead_trust.take(frames + np.arange(-2, 3), axis=1, mode="clip").mean(axis=-1, keepdims=True)
+    cut_off = np.maximum(frames + P_FRAMES[0] < 0, frames - P_FRAMES[0] >= len(detections.qrs))
+    noise = detections.lead_noise.take(frames, axis=1, mode="clip")
+    trust = detections.lead_trust.take(frames + np.arange(-2, 3), axis=1, mode="clip").mean(
+        axis=-1, keepdims=True
+    )
     columns = [p_wave, qrs, cut_off[None].repeat(len(qrs), axis=0), noise, np.maximum(trust / 4, -5)]
     return np.concatenate(columns, axis=2, dtype=np.float32)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.context.columns import Atria, Kinds, Timing
+from beatwise.context.columns import Atria, BeatClasses, Timing
 from beatwise.context.detection import sigmoid
 from beatwise.context.rr_context import rr_context
 from beatwise.runtime.cancellation import checkpoint
@@ -15,14 +15,16 @@ _LEAD_WINDOWS_PER_RUN = 16  # fewer runs are faster, but each takes more memory
 _RR_BLOCK, _RR_MARGIN = 20_000, 128
 
 
-def rr_probabilities(rr_s: Floats, model: Model) -> tuple[Kinds, Floats]:
+def rr_probabilities(rr_s: Floats, model: Model) -> tuple[BeatClasses, Floats]:
     """From intervals alone, return each beat's kind, and its probability of being in AF."""
     logits = rr_logits(rr_s, model)
     ectopic = sigmoid(np.logaddexp(logits.supraventricular, logits.ventricular) - logits.normal)
     # Timing tells V from S less well in a new patient than the networks believe.
     slope, offset = model.entry.parameters["rr"]["ventricular_odds"]
     share = sigmoid(slope * (logits.ventricular - logits.supraventricular) + offset)
-    return Kinds(np.stack([1 - ectopic, ectopic * (1 - share), ectopic * share], axis=1)), sigmoid(logits.af)
+    return BeatClasses(np.stack([1 - ectopic, ectopic * (1 - share), ectopic * share], axis=1)), sigmoid(
+        logits.af
+    )
 
 
 def rr_logits(rr_s: Floats, model: Model) -> Timing:
@@ -45,14 +47,18 @@ def timing_features(rr_s: Floats, model: Model) -> Floats:
     return np.concatenate([context, model.run("timing", context=context[None])[0][0]], axis=1)
 
 
-def beat_probabilities(shapes: Floats, cues: Floats, timing: Floats, model: Model) -> tuple[Kinds, Atria]:
+def beat_probabilities(
+    shapes: Floats, cues: Floats, timing: Floats, model: Model
+) -> tuple[BeatClasses, Atria]:
     """Judge the beats in overlapping windows."""
     count = len(timing)
     if not count:
-        return Kinds(np.zeros((0, Kinds.WIDTH), np.float32)), Atria(np.zeros((0, Atria.WIDTH), np.float32))
+        return BeatClasses(np.zeros((0, BeatClasses.WIDTH), np.float32)), Atria(
+            np.zeros((0, Atria.WIDTH), np.float32)
+        )
     if count <= WINDOW_BEATS:
-        kinds, rhythms = model.run("beats", shapes=shapes[None], cues=cues[None], timing=timing[None])
-        return Kinds(kinds[0]), Atria(rhythms[0])
+        classes, rhythms = model.run("beats", shapes=shapes[None], cues=cues[None], timing=timing[None])
+        return BeatClasses(classes[0]), Atria(rhythms[0])
     size = WINDOW_BEATS
     window_count = 1 + -(-(count - size) // (WINDOW_BEATS - 2 * _WINDOW_MARGIN))
     starts = np.linspace(0, count - size, window_count).round().astype(np.int64)
@@ -63,7 +69,7 @@ def beat_probabilities(shapes: Floats, cues: Floats, timing: Floats, model: Mode
         outputs.append(model.run("beats", **by_lead, timing=timing[members]))
     beats = np.arange(count)
     window = np.searchsorted((starts[1:] + starts[:-1] + size) / 2, beats, side="right")
-    kinds, rhythms = (
+    classes, rhythms = (
         np.concatenate(parts)[window, beats - starts[window]] for parts in zip(*outputs, strict=True)
     )
-    return Kinds(kinds), Atria(rhythms)
+    return BeatClasses(classes), Atria(rhythms)

@@ -10,16 +10,16 @@ import numpy as np
 
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.beat_shapes import qrs_size
-from beatwise.context.columns import Kinds, Rhythms, Table
+from beatwise.context.columns import BeatClasses, Rhythms, Table
 from beatwise.context.conduction import lead_index
 from beatwise.context.detection import (
     FRAME_SAMPLES,
-    Scan,
+    Detections,
+    detect,
     find_beats,
     frame_times_s,
-    heat_at,
+    probability_at,
     r_peaks,
-    scan,
     search_back,
 )
 from beatwise.context.episodes import Stretch
@@ -51,7 +51,7 @@ class Reading:
     """One row for each beat."""
 
     time_s: Floats
-    kinds: Kinds
+    classes: BeatClasses
     rhythms: Rhythms
     p_wave: Floats
     stray_p: Floats
@@ -60,7 +60,7 @@ class Reading:
     hidden_beat: Floats
     qrs_height: Floats  # in the caller's unit, in the lead where it is largest
     qrs_width_ms: Floats
-    qrs_heat: Floats  # how plainly the scanner saw the beat in its best lead, before any rule
+    qrs_probability: Floats  # how plainly the detector saw the beat in its best lead, before any rule
 
     def select(self, keep: Mask) -> "Reading":
         if keep.all():
@@ -155,22 +155,24 @@ def _read_block(
     with stage("cleaning"):
         leads = _live_leads(recording, first, last)
     with stage("detection"):
-        view = scan(leads.band, model, leads.dead, None if remembered is None else remembered[leads.index])
-        view = with_narrow_beats(view, leads.signal, recording.fs)
-        marks_s = search_back(view.qrs, find_beats(view.qrs)[0])
-        marks_s = without_false_marks(marks_s, view, leads.signal, recording.fs, leads.band)
-        stretches = _stretches(recording, leads, view, marks_s, remembered is not None)
+        detections = detect(
+            leads.band, model, leads.dead, None if remembered is None else remembered[leads.index]
+        )
+        detections = with_narrow_beats(detections, leads.signal, recording.fs)
+        marks_s = search_back(detections.qrs, find_beats(detections.qrs)[0])
+        marks_s = without_false_marks(marks_s, detections, leads.signal, recording.fs, leads.band)
+        stretches = _stretches(recording, leads, detections, marks_s, remembered is not None)
         if recording.beat_samples is None:
-            peaks_s = r_peaks(view, marks_s)
+            peaks_s = r_peaks(detections, marks_s)
             peaks_s = peaks_s[~inside(peaks_s, stretches)]
             time_s = peaks_s + start_s
         else:
-            peaks_s, time_s = _given_beats(recording.beat_samples, recording.fs, first, last, view)
-    reading = _judged(leads, view, peaks_s, time_s, stretches, model)
+            peaks_s, time_s = _given_beats(recording.beat_samples, recording.fs, first, last, detections)
+    reading = _judged(leads, detections, peaks_s, time_s, stretches, model)
     if recording.beat_samples is None:
-        reading = reading.select(reading.kinds.not_a_beat < _SURELY_FALSE)
+        reading = reading.select(reading.classes.not_a_beat < _SURELY_FALSE)
     level = np.zeros(len(leads.states), np.float32) if remembered is None else remembered.copy()
-    level[leads.index] = view.heights.level[:, -1]
+    level[leads.index] = detections.heights.level[:, -1]
     moved = [replace(one, start_s=one.start_s + start_s, end_s=one.end_s + start_s) for one in stretches]
     return reading, moved, level
 
@@ -206,12 +208,16 @@ def _live_leads(recording: Recording, first: int, last: int) -> _Leads:
 
 
 def _stretches(
-    recording: Recording, leads: _Leads, view: Scan, marks_s: Floats, after_beats: bool
+    recording: Recording, leads: _Leads, detections: Detections, marks_s: Floats, after_beats: bool
 ) -> list[Stretch]:
     found = [
         *faulty(leads.states, recording.fs),
         *beatless(
-            view, leads.band, np.logical_and.reduce(leads.dead), recording.millivolts_per_unit, after_beats
+            detections,
+            leads.band,
+            np.logical_and.reduce(leads.dead),
+            recording.millivolts_per_unit,
+            after_beats,
         ),
         *overloaded(leads.signal, recording.fs, leads.band, marks_s),
     ]
@@ -221,23 +227,34 @@ def _stretches(
     return stretches
 
 
-def _given_beats(samples: Ints, fs: float, first: int, last: int, view: Scan) -> tuple[Floats, Floats]:
+def _given_beats(
+    samples: Ints, fs: float, first: int, last: int, detections: Detections
+) -> tuple[Floats, Floats]:
     """Return the R peak nearest each of the caller's beats, from the block's start, and the beat's own time."""
     given = samples[slice(*np.searchsorted(samples, [first, last]))]
-    return r_peaks(view, np.minimum((given - first) / fs, (view.normalised.shape[1] - 1) / FS_HZ)), given / fs
+    return r_peaks(
+        detections, np.minimum((given - first) / fs, (detections.normalised.shape[1] - 1) / FS_HZ)
+    ), given / fs
 
 
 def _judged(
-    leads: _Leads, view: Scan, peaks_s: Floats, time_s: Floats, stretches: list[Stretch], model: Model
+    leads: _Leads,
+    detections: Detections,
+    peaks_s: Floats,
+    time_s: Floats,
+    stretches: list[Stretch],
+    model: Model,
 ) -> Reading:
     with stage("features"):
         measures = (
-            *p_wave_evidence(view, peaks_s),
-            hidden_beats(view, peaks_s),
+            *p_wave_evidence(detections, peaks_s),
+            hidden_beats(detections, peaks_s),
             *qrs_size(leads.band, peaks_s),
-            heat_at(view.lead_qrs.max(axis=0), peaks_s),
+            probability_at(detections.lead_qrs.max(axis=0), peaks_s),
         )
-    found = judge(leads.band, view, leads.names, peaks_s, intervals_s(peaks_s, stretches), model, leads.dead)
+    found = judge(
+        leads.band, detections, leads.names, peaks_s, intervals_s(peaks_s, stretches), model, leads.dead
+    )
     rhythms = calibrated(found.opinions, model.entry.parameters["rhythm"]["calibration"])
-    odds = _FALSE_BEAT_ODDS ** ramp(found.kinds.not_a_beat, *_REAL_DOUBT)
-    return Reading(time_s, found.kinds.weighed({Kinds.NOT_A_BEAT: odds}), rhythms, *measures)
+    odds = _FALSE_BEAT_ODDS ** ramp(found.classes.not_a_beat, *_REAL_DOUBT)
+    return Reading(time_s, found.classes.weighed({BeatClasses.NOT_A_BEAT: odds}), rhythms, *measures)

@@ -37,7 +37,7 @@ class Table:
         return parts[0] if len(parts) == 1 else cls(np.concatenate([part.values for part in parts]))
 
 
-class Kinds(Table):
+class BeatClasses(Table):
     """Where a beat starts. RR input has the first three only."""
 
     NORMAL, SUPRAVENTRICULAR, VENTRICULAR, FUSION, NOT_A_BEAT, WIDTH = range(6)

@@ -4,8 +4,6 @@ These belong to a patient's QRS shapes more than to single beats, so a network r
 shape family in each lead, and every beat takes its family's answer.
 """
 
-import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +12,7 @@ import numpy as np
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.columns import Conduction
 from beatwise.context.families import Families, average_beats, ramp, shape_families
+from beatwise.leads import standard_lead
 from beatwise.recording import Recording
 from beatwise.signal.beat_windows import Window, unit_length
 from beatwise.store import Model
@@ -27,8 +26,8 @@ BEAT = Window(start_s=-0.2, length=144, fs=250.0, cutoff_hz=110.0)
 _NEIGHBOURS = np.arange(-3, 4)
 _KNOWN_PACEMAKER_ODDS = 100.0  # lifts the prior from one patient in a hundred to evens
 _RHYTHM_WEIGHT, _POOLED_ODDS = 0.5, 16.0  # on held-out strips, the bare mean understates pacing
-_LEAST_COMPANY = 0.6
-_MIN_BLOCK_SHARE = 0.02  # of the usual beats, for a family to differ from the main one
+_LEAST_SHAPE_SHARE = 0.6
+_MIN_BLOCK_SHARE = 0.02  # of the dominant beats, for a family to differ from the main one
 
 
 @dataclass(frozen=True)
@@ -57,13 +56,7 @@ def conduction_probabilities(
 
 def lead_index(name: str) -> int:
     """Return a lead's place in LEADS. 'Lead II', 'ECG ii' and the Holter lead 'MLII' are all II."""
-    if name in LEADS:
-        return LEADS.index(name)
-    text = unicodedata.normalize("NFKC", name).upper()
-    if re.search(r"(^|\s)[-\N{MINUS SIGN}\N{EN DASH}]\w", text):  # as in -aVR, which is turned over
-        return UNNAMED
-    plain = re.sub(r"^(MDC|ECG|EKG|LEAD|ML)*", "", re.sub(r"[\W_]", "", text))
-    return LEADS.index(plain) if plain in LEADS else UNNAMED
+    return LEADS.index((standard_lead(name) or "").upper())
 
 
 def normalised(beats: Floats, leads: Ints) -> Floats:
@@ -124,7 +117,7 @@ def decide(
     return probabilities
 
 
-def _company(family: Ints, group: Ints | Mask) -> Floats:
+def _shape_share(family: Ints, group: Ints | Mask) -> Floats:
     """Return for each family the share of the seven beats round its own that are in the same `group`."""
     around = group.take(np.arange(len(group))[:, None] + _NEIGHBOURS, mode="clip")
     share: Floats = np.bincount(family, np.mean(around == group[:, None], axis=1)) / np.bincount(family)
@@ -134,7 +127,7 @@ def _company(family: Ints, group: Ints | Mask) -> Floats:
 def _with_rhythm(odds: Floats, family: Ints, paced_rhythm: Floats) -> Floats:
     """Pool each family's odds of pacing with those of its rhythm, as far as the rhythm is made of its own beats."""
     count = np.bincount(family)
-    weight = _RHYTHM_WEIGHT * ramp(_company(family, family), 0.4, 0.8)
+    weight = _RHYTHM_WEIGHT * ramp(_shape_share(family, family), 0.4, 0.8)
     chance = np.bincount(family, paced_rhythm) / count
     pooled: Floats = (
         _POOLED_ODDS**weight * odds ** (1 - weight) * ((chance + 1e-4) / (1 - chance + 1e-4)) ** weight
@@ -177,6 +170,6 @@ def _blocks(odds: Floats, family: Ints, conducted: Floats) -> Floats:
     apart = np.abs(own - own[weight.argmax()]).sum(axis=1) / 2 > 0.5
     apart &= weight > np.maximum(np.bincount(family) / 2, max(_MIN_BLOCK_SHARE * weight.sum(), 2))
     if apart.any():
-        apart &= _company(family, apart[family]) > _LEAST_COMPANY
+        apart &= _shape_share(family, apart[family]) > _LEAST_SHAPE_SHARE
     weight[apart] = 0
     return np.where(apart[:, None], own, weight @ own / weight.sum())

@@ -1,4 +1,4 @@
-"""Runs the scanner network over cleaned leads, and finds the beats in its output."""
+"""Runs the detector network over cleaned leads, and finds the beats in its output."""
 
 from dataclasses import dataclass, replace
 
@@ -11,17 +11,17 @@ from beatwise.store import Model
 
 FRAME_SAMPLES = 4
 FRAME_S = FRAME_SAMPLES / FS_HZ
-LENGTH_STEP = 16  # the scanner's coarsest stride
-QRS, WEIGHT, P_WAVE, VF, NOISE = range(5)  # the scanner's output channels
+LENGTH_STEP = 16  # the detector's coarsest stride
+QRS, WEIGHT, P_WAVE, VF, NOISE = range(5)  # the detector's output channels
 QRS_THRESHOLD = 0.25  # low, because the beat network can still throw a candidate out
 _FAINT_THRESHOLD, _FAST_RR_S = 0.04, 0.35
 _REFRACTORY_FRAMES = 5  # beats closer than about 190 ms are one beat
-_PEAK_REACH = 6  # samples: the R peak lies within 50 ms of the scanner's mark
+_PEAK_REACH = 6  # samples: the R peak lies within 50 ms of the detector's mark
 
 
 @dataclass(frozen=True)
-class Scan:
-    """The scanner's view of a stretch: probabilities for each frame."""
+class Detections:
+    """The detector's detections of a stretch: probabilities for each frame."""
 
     normalised: Floats  # leads x samples, upright
     polarity: Floats  # leads x 1: -1 where the lead was turned over
@@ -36,8 +36,8 @@ class Scan:
     vf: Floats
     noise: Floats
 
-    def first_lead(self) -> "Scan":
-        """Return the beats' part of the scan as the first lead alone would give it."""
+    def first_lead(self) -> "Detections":
+        """Return the beats' part of the detections as the first lead alone would give it."""
         weight = np.ones_like(self.lead_weight[:1])
         return replace(self, normalised=self.normalised[:1], lead_weight=weight, qrs=self.lead_qrs[0])
 
@@ -55,7 +55,7 @@ def sigmoid(logits: Floats) -> Floats:
     return probabilities
 
 
-def scanner_input(normalised: Floats, heights: Heights) -> Floats:
+def detector_input(normalised: Floats, heights: Heights) -> Floats:
     """Return leads x 2 x 1 x samples: the signal, and how far it has faded from the level of the last minutes.
 
     Without the second, atrial waves with no QRS left among them would be scaled up to look like VF.
@@ -67,8 +67,10 @@ def scanner_input(normalised: Floats, heights: Heights) -> Floats:
     return padded
 
 
-def scan(band: Floats, model: Model, dead: Mask | None = None, remembered: Floats | None = None) -> Scan:
-    """Scan each lead alone, then weigh the leads by how far the network trusts each, frame by frame.
+def detect(
+    band: Floats, model: Model, dead: Mask | None = None, remembered: Floats | None = None
+) -> Detections:
+    """Detections each lead alone, then weigh the leads by how far the network trusts each, frame by frame.
 
     `dead` (leads x frames) marks where a lead has no signal, and so no say. `remembered` is each lead's QRS
     height before `band` began.
@@ -78,8 +80,8 @@ def scan(band: Floats, model: Model, dead: Mask | None = None, remembered: Float
     heights = qrs_heights(band, unrecorded, remembered)
     normalised = normalise(band, heights.running)
     normalised *= (sign := polarity(normalised))
-    padded = scanner_input(normalised, heights)
-    if model.input_shape("scanner")[1] == 1:  # a scanner of format 1 reads the signal alone
+    padded = detector_input(normalised, heights)
+    if model.input_shape("scanner")[1] == 1:  # a detector of format 1 reads the signal alone
         padded = padded[:, :1].copy()
     # One long lead at a time keeps the network's working memory small.
     batches = np.split(padded, len(padded)) if length > 30 * FS_HZ else [padded]
@@ -92,7 +94,7 @@ def scan(band: Floats, model: Model, dead: Mask | None = None, remembered: Float
     weight /= weight.sum(axis=0)
     together, alone = sigmoid((weight[:, None] * logits).sum(axis=0)), sigmoid(logits)
     least_noise = sigmoid(noise.min(axis=0))
-    return Scan(
+    return Detections(
         normalised,
         sign,
         heights,
@@ -109,20 +111,20 @@ def scan(band: Floats, model: Model, dead: Mask | None = None, remembered: Float
 
 
 def find_beats(qrs: Floats, threshold: float = QRS_THRESHOLD) -> tuple[Floats, Floats]:
-    """Return the time in seconds and the height of each peak of the QRS heat map."""
+    """Return the time in seconds and the height of each peak of the QRS probability."""
     is_peak = (qrs >= threshold) & (qrs == maximum_filter1d(qrs, 2 * _REFRACTORY_FRAMES + 1))
     frames = np.flatnonzero(is_peak)
     frames = frames[np.diff(frames, prepend=-100) > _REFRACTORY_FRAMES]  # a level top counts once
     offsets = np.arange(-2, 3)
-    heat = qrs.take(frames[:, None] + offsets, mode="clip")
-    return _middle_s(frames) + FRAME_S * (heat @ offsets) / heat.sum(axis=1), qrs[frames]
+    probability = qrs.take(frames[:, None] + offsets, mode="clip")
+    return _middle_s(frames) + FRAME_S * (probability @ offsets) / probability.sum(axis=1), qrs[frames]
 
 
-def heat_at(qrs: Floats, time_s: Floats) -> Floats:
-    """Return the height of the QRS heat map at each mark, or at the mark that each R peak came from."""
+def probability_at(qrs: Floats, time_s: Floats) -> Floats:
+    """Return the height of the QRS probability at each mark, or at the mark that each R peak came from."""
     frames = (time_s / FRAME_S).astype(np.int64)[:, None] + np.arange(-2, 3)
-    heat: Floats = qrs.take(frames, mode="clip").max(axis=1)
-    return heat
+    probability: Floats = qrs.take(frames, mode="clip").max(axis=1)
+    return probability
 
 
 def search_back(qrs: Floats, time_s: Floats) -> Floats:
@@ -141,17 +143,19 @@ def search_back(qrs: Floats, time_s: Floats) -> Floats:
     return np.sort(np.concatenate([time_s, faint_s[on_time & (shortest_s[gap] < _FAST_RR_S)]]))
 
 
-def r_peaks(view: Scan, time_s: Floats) -> Floats:
+def r_peaks(detections: Detections, time_s: Floats) -> Floats:
     """Move each mark to the main peak of its QRS complex, to a fraction of a sample."""
     if not len(time_s):
         return time_s
-    length = view.normalised.shape[1]
+    length = detections.normalised.shape[1]
     centres = np.rint(time_s * FS_HZ).astype(np.int64)
     samples = np.clip(centres + np.arange(-_PEAK_REACH - 1, _PEAK_REACH + 2)[:, None], 0, length - 1)
-    complexes = view.normalised.take(samples, axis=1)  # with beats last, since NumPy is slow along short rows
+    complexes = detections.normalised.take(
+        samples, axis=1
+    )  # with beats last, since NumPy is slow along short rows
     # One polarity for each lead stops the mark from hopping between an R and an S wave of like size.
     polarity = np.where(np.mean(complexes.max(axis=1) > -complexes.min(axis=1), axis=1) >= 0.5, 1, -1)
-    weight = view.lead_weight.take(centres // FRAME_SAMPLES, axis=1, mode="clip")
+    weight = detections.lead_weight.take(centres // FRAME_SAMPLES, axis=1, mode="clip")
     # Leads peak at different instants, so the one that is best overall leads unless it fails.
     polarity[weight.sum(axis=1).argmax()] *= 30
     merged = ((weight * polarity[:, None])[:, None] * complexes).sum(axis=0)

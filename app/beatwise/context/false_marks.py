@@ -1,25 +1,27 @@
-"""Takes away the scanner's marks that the signal as it was sent, or their loneliness, shows to be no beats."""
+"""Takes away the detector's marks that the signal as it was sent, or their loneliness, shows to be no beats."""
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from beatwise.arrays import Floats, Mask
-from beatwise.context.detection import Scan, heat_at
+from beatwise.context.detection import Detections, probability_at
 from beatwise.signal.cleaning import FS_HZ
 
-_PLAIN_HEAT, _FAINT_HEAT = 0.95, 0.5
+_PLAIN_PROBABILITY, _FAINT_PROBABILITY = 0.95, 0.5
 _LONELY_S = 2.0
 _LEAST_SPIKE_RATE_HZ = 200  # more slowly sampled, a narrow QRS is a spike too
 _REACH_S, _SPIKE_S, _SLOPE_S = 0.08, 0.007, 0.016
 _KEPT_SLOPE = 0.35  # a QRS complex keeps all of its slope when its spikes are taken out
 
 
-def without_false_marks(marks_s: Floats, view: Scan, signal: Floats, fs: float, band: Floats) -> Floats:
-    heat = heat_at(view.qrs, marks_s)
+def without_false_marks(
+    marks_s: Floats, detections: Detections, signal: Floats, fs: float, band: Floats
+) -> Floats:
+    probability = probability_at(detections.qrs, marks_s)
     is_false = np.zeros(len(marks_s), bool)
-    if fs >= _LEAST_SPIKE_RATE_HZ and (doubtful := heat < _PLAIN_HEAT).any():
+    if fs >= _LEAST_SPIKE_RATE_HZ and (doubtful := probability < _PLAIN_PROBABILITY).any():
         is_false[doubtful] = _are_bare_spikes(marks_s[doubtful], signal, fs, band)
-    if (faint := heat < _FAINT_HEAT).any():
+    if (faint := probability < _FAINT_PROBABILITY).any():
         # One faint mark must not cut an asystole in two.
         firm_s = np.concatenate([[-np.inf], marks_s[~faint & ~is_false], [np.inf]])
         following = np.searchsorted(firm_s, marks_s)

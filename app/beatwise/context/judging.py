@@ -9,8 +9,8 @@ import numpy as np
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.beat_shapes import beat_cues, beat_shapes
 from beatwise.context.beats import beat_probabilities, timing_features
-from beatwise.context.columns import Atria, Kinds
-from beatwise.context.detection import FRAME_S, Scan
+from beatwise.context.columns import Atria, BeatClasses
+from beatwise.context.detection import FRAME_S, Detections
 from beatwise.context.rhythm_network import opinions, rhythm_logits
 from beatwise.context.rr_context import RR_FEATURES
 from beatwise.runtime.cores import parallel_map
@@ -20,13 +20,13 @@ from beatwise.store import Model
 
 @dataclass(frozen=True)
 class Judgement:
-    kinds: Kinds
+    classes: BeatClasses
     opinions: Floats  # on each beat's rhythm, before calibration
 
 
 def judge(
     band: Floats,
-    view: Scan,
+    detections: Detections,
     leads: Ints,
     time_s: Floats,
     rr_s: Floats,
@@ -40,7 +40,7 @@ def judge(
         live |= ~live.any(axis=0)  # a caller's own beat may lie where no lead shows it
     with stage("classification"):
         timing = timing_features(rr_s, model)
-        cues = beat_cues(view, time_s)
+        cues = beat_cues(detections, time_s)
         runs = [
             (beat_shapes(band[shown], time_s[beats]), cues[shown, beats], timing[beats])
             for shown, beats in _comparable(live)
@@ -48,15 +48,18 @@ def judge(
 
     def ask_rhythm() -> Any:
         with stage("rhythms"):
-            return rhythm_logits(view, leads, time_s, timing[:, : len(RR_FEATURES)], live, model)
+            return rhythm_logits(detections, leads, time_s, timing[:, : len(RR_FEATURES)], live, model)
 
     def ask_beats() -> Any:
         with stage("classification"):
             return [beat_probabilities(*run, model) for run in runs]
 
     logits, parts = parallel_map([ask_rhythm, ask_beats], model.cores)
-    kinds, atria = Kinds.joined([part[0] for part in parts]), Atria.joined([part[1] for part in parts])
-    return Judgement(kinds, opinions(logits, atria, time_s))
+    classes, atria = (
+        BeatClasses.joined([part[0] for part in parts]),
+        Atria.joined([part[1] for part in parts]),
+    )
+    return Judgement(classes, opinions(logits, atria, time_s))
 
 
 def _comparable(live: Mask) -> Iterator[tuple[Mask | slice, slice]]:

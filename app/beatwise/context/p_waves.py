@@ -3,7 +3,7 @@
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.context.detection import FRAME_S, Scan, frame_times_s, sigmoid
+from beatwise.context.detection import FRAME_S, Detections, frame_times_s, sigmoid
 from beatwise.signal.cleaning import FS_HZ
 
 _PR_FRAMES = np.arange(-13, -1)  # from 0.42 s to 0.06 s before the R peak
@@ -14,17 +14,17 @@ _SEARCH = np.linspace(0.43, 0.66, 41)  # of the interval, back from the conducte
 _RAMP = (_WAVE / np.linalg.norm(_WAVE)).astype(np.float32)
 
 
-def p_wave_evidence(view: Scan, time_s: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def p_wave_evidence(view: Detections, time_s: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """From 0 to 1: whether a P wave precedes each beat, another lies in its interval, and that one was blocked.
 
     Last comes the time from the middle of that first P wave to the R peak.
-    A blocked P must look like the conducted one, both to the scanner and sample by sample, and come on time.
+    A blocked P must look like the conducted one, both to the detector and sample by sample, and come on time.
     An early wave of another shape is a blocked atrial premature beat, not AV block.
     """
     frames = np.rint(time_s / FRAME_S).astype(np.int64)[:, None] + _PR_FRAMES
-    heat = view.p_wave.take(frames, mode="clip")
-    conducted = heat.max(axis=1, initial=0)
-    weight = heat**4 + 1e-12
+    probability = view.p_wave.take(frames, mode="clip")
+    conducted = probability.max(axis=1, initial=0)
+    weight = probability**4 + 1e-12
     pr_s = time_s - frame_times_s(1)[0] - FRAME_S * (frames * weight).sum(axis=1) / weight.sum(axis=1)
     stray, blocked = np.zeros_like(conducted), np.zeros_like(conducted)
     rr_s = np.diff(time_s, prepend=np.inf)
@@ -50,7 +50,7 @@ def p_wave_evidence(view: Scan, time_s: Floats) -> tuple[Floats, Floats, Floats,
     return conducted, stray, blocked, pr_s
 
 
-def _waves(view: Scan, time_s: Floats) -> Floats:
+def _waves(view: Detections, time_s: Floats) -> Floats:
     """The samples around each instant, without the level and slope that a T wave's tail would add."""
     waves = view.normalised.take(
         np.round(time_s * FS_HZ).astype(np.int64)[..., None] + _WAVE, axis=1, mode="clip"

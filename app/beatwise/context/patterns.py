@@ -19,12 +19,12 @@ _WENCKEBACH_S, _FIXED_PR_S = 0.04, 0.02  # how much the PR interval shortens aft
 
 def repeating(evidence: Evidence) -> Iterator[Run]:
     """Three or more PVCs, every second or third beat. RR alone cannot tell PVCs from APCs, so both count."""
-    kinds, subtype = ([PVC], "VENTRICULAR") if evidence.waveform else ([PVC, APC], None)
-    ectopic = np.flatnonzero((evidence.labels[:, None] == kinds).any(axis=1))
+    classes, subtype = ([PVC], "VENTRICULAR") if evidence.waveform else ([PVC, APC], None)
+    ectopic = np.flatnonzero((evidence.labels[:, None] == classes).any(axis=1))
     for label, period in (("TRIGEMINY", 3), ("BIGEMINY", 2)):
         for first, last in long_runs(np.diff(ectopic) == period, RUN_BEATS - 1):
             members = ectopic[first : last + 1]
-            chance = _chance_of_a_run(evidence.probabilities[members[:, None], kinds].sum(axis=1))
+            chance = _chance_of_a_run(evidence.probabilities[members[:, None], classes].sum(axis=1))
             yield (label, subtype), int(members[0]), int(members[-1]) + period - 1, chance
 
 

@@ -1,4 +1,4 @@
-"""The default model: judges each beat against the patient's own usual beat and rhythm."""
+"""The default model: judges each beat against the patient's own dominant beat and rhythm."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
@@ -8,14 +8,14 @@ import numpy as np
 from beatwise.arrays import Floats, Mask
 from beatwise.context.beats import rr_probabilities
 from beatwise.context.blocks import inside, intervals_s, read
-from beatwise.context.columns import Conduction, Kinds, Rhythms
+from beatwise.context.columns import BeatClasses, Conduction, Rhythms
 from beatwise.context.conduction import conduction_probabilities
 from beatwise.context.episodes import Stretch, episodes
 from beatwise.context.evidence import APC, PVC, UNKNOWN, Evidence, Waveform
 from beatwise.context.rates import from_intervals, in_light_of_vt, weighed_by_rate
 from beatwise.context.rhythm_network import ONE_RHYTHM_S
 from beatwise.context.rhythms import atrial_arrhythmia, persisting
-from beatwise.measures.plausibility import heat_warnings, qrs_warnings, rate_warnings, stretch_warnings
+from beatwise.measures.plausibility import detection_warnings, qrs_warnings, rate_warnings, stretch_warnings
 from beatwise.recording import Recording, RRSeries, Source
 from beatwise.result import BEAT_LABELS, Beats, Episode, Findings, Notice, Unreadable
 from beatwise.runtime.timing import stage
@@ -23,7 +23,7 @@ from beatwise.store import Model
 
 SHORTEST_RR_S = 0.2  # no ventricle recovers sooner
 # The networks' odds suit Holter patients. In held-out strips, they call ectopic beats too readily.
-_STRIP_ODDS = {Kinds.SUPRAVENTRICULAR: 0.6, Kinds.VENTRICULAR: 0.4}
+_STRIP_ODDS = {BeatClasses.SUPRAVENTRICULAR: 0.6, BeatClasses.VENTRICULAR: 0.4}
 _NORMAL = BEAT_LABELS.index("NORMAL")
 _WAVEFORM = [column.name for column in fields(Waveform)]
 
@@ -42,24 +42,24 @@ def _classify_ecg(recording: Recording, model: Model, keep_apcs: bool) -> Findin
     if recording.beat_samples is None:
         reading = reading.select(~inside(reading.time_s, breaks))
     time_s, rr_s = reading.time_s, intervals_s(reading.time_s, breaks)
-    chances = weighed_by_rate(reading.rhythms, rr_s)
-    in_af = atrial_arrhythmia(chances, reading.kinds.supraventricular)
-    kinds = reading.kinds.weighed(_STRIP_ODDS) if recording.duration_s < ONE_RHYTHM_S else reading.kinds
-    kinds = _without_apcs(in_light_of_vt(kinds, chances, rr_s), in_af & (not keep_apcs))
+    rhythm_probabilities = weighed_by_rate(reading.rhythms, rr_s)
+    in_af = atrial_arrhythmia(rhythm_probabilities, reading.classes.supraventricular)
+    classes = reading.classes.weighed(_STRIP_ODDS) if recording.duration_s < ONE_RHYTHM_S else reading.classes
+    classes = _without_apcs(in_light_of_vt(classes, rhythm_probabilities, rr_s), in_af & (not keep_apcs))
     with stage("conduction"):
-        usual = kinds.normal + kinds.supraventricular
-        conduction = conduction_probabilities(recording, time_s, usual, model, chances.paced)
-    probabilities = _label_probabilities(kinds, conduction)
+        usual = classes.normal + classes.supraventricular
+        conduction = conduction_probabilities(recording, time_s, usual, model, rhythm_probabilities.paced)
+    probabilities = _label_probabilities(classes, conduction)
     _mark_unknown(probabilities, inside(time_s, breaks))
 
-    evidence = {"rhythms": chances.values, "in_af": in_af.astype(np.float32)} | {
+    evidence = {"rhythms": rhythm_probabilities.values, "in_af": in_af.astype(np.float32)} | {
         name: getattr(reading, name) for name in _WAVEFORM
     }
     rhythms = find_rhythms(time_s, rr_s, probabilities, evidence, breaks, recording.duration_s)
     unreadable = tuple(_as_gap(one, recording) for one in breaks if isinstance(one, Unreadable))
     features = {
-        "af_probability": chances.af,
-        "flutter_probability": chances.flutter,
+        "af_probability": rhythm_probabilities.af,
+        "flutter_probability": rhythm_probabilities.flutter,
         "p_wave": reading.p_wave,
         "blocked_p_wave": reading.blocked_p,
         "qrs_height": reading.qrs_height,
@@ -69,7 +69,7 @@ def _classify_ecg(recording: Recording, model: Model, keep_apcs: bool) -> Findin
         *stretch_warnings(unreadable, rhythms),
         *rate_warnings(rr_s, "fs"),
         *qrs_warnings(recording, rr_s, reading.qrs_height, reading.qrs_width_ms),
-        *heat_warnings(reading.qrs_heat),
+        *detection_warnings(reading.qrs_probability),
     )
     return Findings(
         Beats(time_s, samples, 1000 * rr_s, probabilities, features),
@@ -86,16 +86,16 @@ def _classify_rr(series: RRSeries, model: Model) -> Findings:
     is_gap, too_short = series.is_gap, sent_s < SHORTEST_RR_S
     rr_s = np.where(is_gap | too_short, np.nan, sent_s)
     with stage("classification"):
-        kinds, af = rr_probabilities(rr_s, model)
-    chances = from_intervals(af, rr_s, model.entry.parameters["rhythm"])
-    in_af = persisting(af, kinds.supraventricular)
+        classes, af = rr_probabilities(rr_s, model)
+    rhythm_probabilities = from_intervals(af, rr_s, model.entry.parameters["rhythm"])
+    in_af = persisting(af, classes.supraventricular)
     probabilities = np.zeros((len(rr_s), len(BEAT_LABELS)), np.float32)
-    probabilities[:, [_NORMAL, APC, PVC]] = _without_apcs(kinds, in_af).values
+    probabilities[:, [_NORMAL, APC, PVC]] = _without_apcs(classes, in_af).values
     _mark_unknown(probabilities, is_gap | too_short)
 
     starts_s = np.append(0, time_s[:-1])
     gaps = tuple(Unreadable(float(starts_s[i]), float(time_s[i]), "gap") for i in np.flatnonzero(is_gap))
-    evidence = {"rhythms": chances.values, "in_af": in_af.astype(np.float32)}
+    evidence = {"rhythms": rhythm_probabilities.values, "in_af": in_af.astype(np.float32)}
     rhythms = find_rhythms(time_s, rr_s, probabilities, evidence, gaps, float(time_s[-1]))
     warnings = [*stretch_warnings(gaps, rhythms), *rate_warnings(sent_s, "unit")]
     if too_short.any():
@@ -123,26 +123,26 @@ def find_rhythms(
         return episodes(time_s, seen, evidence["in_af"] > 0, breaks, duration_s)
 
 
-def _without_apcs(kinds: Kinds, in_af: Mask) -> Kinds:
-    """In AF no beat is early, since none is on time: a supraventricular beat is the usual beat."""
-    kinds = Kinds(kinds.values.copy())
-    kinds.normal[in_af] += kinds.supraventricular[in_af]
-    kinds.supraventricular[in_af] = 0
-    return kinds
+def _without_apcs(classes: BeatClasses, in_af: Mask) -> BeatClasses:
+    """In AF no beat is early, since none is on time: a supraventricular beat is the dominant beat."""
+    classes = BeatClasses(classes.values.copy())
+    classes.normal[in_af] += classes.supraventricular[in_af]
+    classes.supraventricular[in_af] = 0
+    return classes
 
 
-def _label_probabilities(kinds: Kinds, conduction: Conduction) -> Floats:
+def _label_probabilities(classes: BeatClasses, conduction: Conduction) -> Floats:
     """Join where each beat starts with how it is conducted, as beats x BEAT_LABELS."""
     native = 1 - conduction.paced
     columns = {
-        "NORMAL": kinds.normal * conduction.normal,
-        "LBBB": kinds.normal * conduction.lbbb,
-        "RBBB": kinds.normal * conduction.rbbb,
-        "APC": kinds.supraventricular * native,
-        "PVC": kinds.ventricular * native,
-        "FUSION": kinds.fusion * native,
-        "PACED": (1 - kinds.not_a_beat) * conduction.paced,
-        "UNKNOWN": kinds.not_a_beat,
+        "NORMAL": classes.normal * conduction.normal,
+        "LBBB": classes.normal * conduction.lbbb,
+        "RBBB": classes.normal * conduction.rbbb,
+        "APC": classes.supraventricular * native,
+        "PVC": classes.ventricular * native,
+        "FUSION": classes.fusion * native,
+        "PACED": (1 - classes.not_a_beat) * conduction.paced,
+        "UNKNOWN": classes.not_a_beat,
     }
     return np.stack([columns[label] for label in BEAT_LABELS], axis=1).astype(np.float32)
 

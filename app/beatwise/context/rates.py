@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from beatwise.arrays import Floats, Mask
-from beatwise.context.columns import Kinds, Rhythms
+from beatwise.context.columns import BeatClasses, Rhythms
 from beatwise.context.evidence import TACHYCARDIA_RR_S
 from beatwise.context.families import ramp
 from beatwise.signal.cleaning import sorted_around
@@ -57,13 +57,13 @@ def weighed_by_rate(rhythms: Rhythms, rr_s: Floats) -> Rhythms:
     return rhythms
 
 
-def in_light_of_vt(kinds: Kinds, rhythms: Rhythms, rr_s: Floats) -> Kinds:
+def in_light_of_vt(classes: BeatClasses, rhythms: Rhythms, rr_s: Floats) -> BeatClasses:
     """In a VT that lasts, the beat network may have no other beat to compare with."""
     in_vt = (rhythms.vt > 0.5) & ~(rr_s > TACHYCARDIA_RR_S)
     if not in_vt.any():
-        return kinds
+        return classes
     odds = np.minimum((1.001 - rhythms.vt) ** -2, _MOST_VT_ODDS)
-    return kinds.weighed({Kinds.VENTRICULAR: np.where(in_vt, odds, 1)})
+    return classes.weighed({BeatClasses.VENTRICULAR: np.where(in_vt, odds, 1)})
 
 
 def _af_odds(rr_s: Floats) -> Floats:

@@ -11,7 +11,7 @@ from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.beats import WINDOW_BEATS
 from beatwise.context.columns import Atria, Rhythms
 from beatwise.context.conduction import UNNAMED
-from beatwise.context.detection import Scan
+from beatwise.context.detection import Detections
 from beatwise.signal.cleaning import FS_HZ
 from beatwise.store import Model
 
@@ -29,13 +29,13 @@ _OUTSIDE_QRS = np.clip((np.abs(_OFFSETS - 1) - 6) / 4, 0, 1).astype(np.float32)
 
 
 def rhythm_logits(
-    view: Scan, leads: Ints, time_s: Floats, context: Floats, live: Mask, model: Model
+    detections: Detections, leads: Ints, time_s: Floats, context: Floats, live: Mask, model: Model
 ) -> Rhythms:
     """`leads` are places in conduction.LEADS, `context` is each beat's RR context, and `live` is leads x beats."""
     if not len(time_s):
         return Rhythms(np.zeros((0, Rhythms.WIDTH), np.float32))
     # In a named lead, a P wave's sign says where it starts.
-    signal = view.normalised * np.where(leads[:, None] == UNNAMED, np.float32(1), view.polarity)
+    signal = detections.normalised * np.where(leads[:, None] == UNNAMED, np.float32(1), detections.polarity)
     inputs = {
         "signal": network_signal(signal, time_s),
         "leads": leads,

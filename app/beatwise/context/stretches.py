@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, maximum_filter1d, uniform_filter1d
 
 from beatwise.arrays import Floats, Ints, Mask
-from beatwise.context.detection import FRAME_S, FRAME_SAMPLES, Scan, find_beats
+from beatwise.context.detection import FRAME_S, FRAME_SAMPLES, Detections, find_beats
 from beatwise.context.ventricular_flutter import fluttering
 from beatwise.result import Episode, Unreadable
 from beatwise.signal.cleaning import FS_HZ
@@ -19,16 +19,19 @@ _BRIEF_VF_S = 6.0
 _HIDDEN_BRIEF_VF_S, _HIDDEN_VF_S = 40.0, 120.0  # the second is one round of chest compressions
 _FLUTTER_CHANCE = 0.9
 _NOISE_CERTAIN, _NOISE_CONTINUES = 0.9, 0.5
-_PLAIN_HEAT = 0.87  # the mean height of the QRS heat map's peaks is over 0.9 on readable strips
+_PLAIN_PROBABILITY = 0.87  # the mean height of the QRS probability's peaks is over 0.9 on readable strips
 _LONG_S = 10.0  # so long without a beat, a line must also be small to be asystole
 _SMOOTHING_FRAMES = round(3 / FRAME_S)
 _SHORTEST_FRAMES = round(2 / FRAME_S)
 _QRST_FRAMES = round(0.4 / FRAME_S)
-_FAINT_HEAT = 0.5
+_FAINT_PROBABILITY = 0.5
 _STEADY_BEATS, _STEADY_CHANGE = 5, 0.12  # from one interval to the next
 _NOISE_THROUGHOUT = 0.93
-_LONGEST_LULL_S, _LULL_HEAT = 30.0, 0.75  # a lull in the noise is ECG only if its beats are fairly plain
-# Of the nearest beats' QRS height: what is no noise even if the scanner thinks so, and what atrial waves can be.
+_LONGEST_LULL_S, _LULL_PROBABILITY = (
+    30.0,
+    0.75,
+)  # a lull in the noise is ECG only if its beats are fairly plain
+# Of the nearest beats' QRS height: what is no noise even if the detector thinks so, and what atrial waves can be.
 _QUIET_SHARE, _ATRIAL_SHARE = 0.12, 0.5
 _QUIET_MV = 0.04
 
@@ -46,17 +49,19 @@ def faulty(states: Ints, fs: float) -> list[Unreadable]:
 
 
 def beatless(
-    view: Scan, band: Floats, dead: Mask, millivolts_per_unit: float | None, after_beats: bool
+    detections: Detections, band: Floats, dead: Mask, millivolts_per_unit: float | None, after_beats: bool
 ) -> list[Episode | Unreadable]:
     """Return VF, noise and quiet lines among the frames that are not `dead`. VF wins over noise.
 
     A quiet line is left out, and so becomes a pause, if the heart has been seen: here, or before if `after_beats`.
     """
-    vf = np.maximum(view.vf, np.float32(_FLUTTER_CHANCE) * fluttering(view))
-    in_vf = _fibrillating(vf, view.qrs, band, dead, millivolts_per_unit)
+    vf = np.maximum(detections.vf, np.float32(_FLUTTER_CHANCE) * fluttering(detections))
+    in_vf = _fibrillating(vf, detections.qrs, band, dead, millivolts_per_unit)
     free = ~dead & ~in_vf
-    noisy = _noisy(view, free)
-    has_beat = (view.qrs > 0.5) & (view.qrs == maximum_filter1d(view.qrs, 11)) & free & ~noisy
+    noisy = _noisy(detections, free)
+    has_beat = (
+        (detections.qrs > 0.5) & (detections.qrs == maximum_filter1d(detections.qrs, 11)) & free & ~noisy
+    )
     unbeating = ~maximum_filter1d(has_beat, 25) & free
     empty = _lasting(unbeating, (_LONG_S - 1) / FRAME_S) if has_beat.any() else free
 
@@ -69,11 +74,11 @@ def beatless(
         share = _QUIET_SHARE if noisy[first:end].mean() > 0.5 else _ATRIAL_SHARE
         is_quiet = _is_tiny(band, first, end, millivolts_per_unit) or (
             was_alive
-            and (_height(band, first, end) <= share * _usual_height(view, band, first, has_beat)).all()
+            and (_height(band, first, end) <= share * _usual_height(detections, band, first, has_beat)).all()
         )
         # A line that is long quiet from the start, with no P wave either, is a recorder that is not yet connected.
         is_hookup = not (
-            after_beats or (has_beat | in_vf)[:first].any() or view.p_wave[first:end].max() > 0.9
+            after_beats or (has_beat | in_vf)[:first].any() or detections.p_wave[first:end].max() > 0.9
         )
         if not is_quiet:
             found.append(Unreadable(first * FRAME_S, end * FRAME_S, "noise"))
@@ -82,13 +87,13 @@ def beatless(
     return found
 
 
-def hidden_beats(view: Scan, beat_s: Floats) -> Floats:
+def hidden_beats(detections: Detections, beat_s: Floats) -> Floats:
     """Return the probability that the interval before each beat hides one, by faint marks and noise in it."""
     hidden = np.zeros(len(beat_s), np.float32)
     frames = np.append(0, beat_s / FRAME_S).astype(np.int64)
     for beat in np.flatnonzero(np.diff(frames) > 0.9 * _SHORTEST_FRAMES).tolist():
         between = slice(frames[beat] + _QRST_FRAMES, frames[beat + 1] - _QRST_FRAMES // 2)
-        hidden[beat] = 1 - (1 - view.qrs[between].max()) * (1 - view.noise[between].mean())
+        hidden[beat] = 1 - (1 - detections.qrs[between].max()) * (1 - detections.noise[between].mean())
     return hidden
 
 
@@ -117,7 +122,7 @@ def _fibrillating(
     smooth, in_vf = uniform_filter1d(vf, _SMOOTHING_FRAMES), np.zeros_like(dead)
     for first, end in long_runs((smooth > _VF_CONTINUES) & ~dead, _SHORTEST_FRAMES):
         likely = first + np.flatnonzero(smooth[first:end] > _VF_LIKELY)
-        is_beatless = likely.size >= _SMOOTHING_FRAMES and qrs[likely].max() < _FAINT_HEAT
+        is_beatless = likely.size >= _SMOOTHING_FRAMES and qrs[likely].max() < _FAINT_PROBABILITY
         is_vf = likely.size * FRAME_S >= _BRIEF_VF_S or smooth[first:end].max() > _VF_CERTAIN or is_beatless
         if is_vf and not _is_tiny(band, first, end, millivolts_per_unit):
             in_vf[likely[0] : likely[-1] + 1] = True
@@ -127,38 +132,45 @@ def _fibrillating(
         if (end - first) * FRAME_S < (_HIDDEN_BRIEF_VF_S if is_brief else _HIDDEN_VF_S):
             before = _height(band, max(first - _SMOOTHING_FRAMES, 0), first)
             is_quiet = (_height(band, first, end) < _ATRIAL_SHARE * before).all()
-            heat = find_beats(qrs[first:end])[1]
-            are_strays = len(heat) < max(2, (end - first) * FRAME_S / _LONG_S)
-            if not is_quiet and (are_strays or heat.mean() < _LULL_HEAT):
+            probability = find_beats(qrs[first:end])[1]
+            are_strays = len(probability) < max(2, (end - first) * FRAME_S / _LONG_S)
+            if not is_quiet and (are_strays or probability.mean() < _LULL_PROBABILITY):
                 in_vf[first:end] = ~dead[first:end]
     return _lasting(in_vf)
 
 
-def _noisy(view: Scan, free: Mask) -> Mask:
-    """Noise is where the scanner says so and finds no beats: the surer it is, the plainer they must be."""
-    smooth = uniform_filter1d(view.noise, _SMOOTHING_FRAMES)
+def _noisy(detections: Detections, free: Mask) -> Mask:
+    """Noise is where the detector says so and finds no beats: the surer it is, the plainer they must be."""
+    smooth = uniform_filter1d(detections.noise, _SMOOTHING_FRAMES)
     noisy = np.zeros_like(free)
     for first, end in long_runs((smooth > _NOISE_CONTINUES) & free, _SHORTEST_FRAMES):
-        least_heat = _PLAIN_HEAT if smooth[first:end].max() > _NOISE_CERTAIN else _FAINT_HEAT
-        noisy[first:end] = not _has_beats(view, first, end, least_heat)
+        least_probability = (
+            _PLAIN_PROBABILITY if smooth[first:end].max() > _NOISE_CERTAIN else _FAINT_PROBABILITY
+        )
+        noisy[first:end] = not _has_beats(detections, first, end, least_probability)
     if not noisy.any():
         return noisy
     # Smoothing rounds off the ends of a burst, so it reaches on to the nearest plain beat.
-    plain = maximum_filter1d(view.qrs, 15) > _PLAIN_HEAT
+    plain = maximum_filter1d(detections.qrs, 15) > _PLAIN_PROBABILITY
     noisy |= binary_dilation(noisy, iterations=_SHORTEST_FRAMES, mask=free & ~plain)
     for first, end in long_runs(~noisy, 1):
-        if (end - first) * FRAME_S < _LONGEST_LULL_S and not _has_beats(view, first, end, _LULL_HEAT):
+        if (end - first) * FRAME_S < _LONGEST_LULL_S and not _has_beats(
+            detections, first, end, _LULL_PROBABILITY
+        ):
             noisy[first:end] = free[first:end]
     return noisy
 
 
-def _has_beats(view: Scan, first: int, end: int, least_heat: float) -> bool:
-    """Whether the scanner's marks are plain, or faint but steadier than noise could make them."""
-    time_s, heat = find_beats(view.qrs[first:end])
-    if len(heat) < _STEADY_BEATS:
-        return len(heat) > 1 and bool(heat.mean() >= least_heat)
+def _has_beats(detections: Detections, first: int, end: int, least_probability: float) -> bool:
+    """Whether the detector's marks are plain, or faint but steadier than noise could make them."""
+    time_s, probability = find_beats(detections.qrs[first:end])
+    if len(probability) < _STEADY_BEATS:
+        return len(probability) > 1 and bool(probability.mean() >= least_probability)
     steady = np.median(np.abs(np.diff(np.log(np.diff(time_s))))) < _STEADY_CHANGE
-    return bool(heat.mean() >= least_heat or (steady and view.noise[first:end].mean() < _NOISE_THROUGHOUT))
+    return bool(
+        probability.mean() >= least_probability
+        or (steady and detections.noise[first:end].mean() < _NOISE_THROUGHOUT)
+    )
 
 
 def _qrs_heights(band: Floats, time_s: Floats) -> Floats:
@@ -188,11 +200,11 @@ def _is_tiny(band: Floats, first: int, end: int, millivolts_per_unit: float | No
     )
 
 
-def _usual_height(view: Scan, band: Floats, frame: int, has_beat: Mask) -> Floats:
+def _usual_height(detections: Detections, band: Floats, frame: int, has_beat: Mask) -> Floats:
     """Each lead's QRS height in the beats nearest `frame`, or with none at hand, in the last minutes."""
     frames = np.flatnonzero(has_beat)
     after = int(np.searchsorted(frames, frame))
     if not (nearest := frames[max(after - 8, 0) : after + 8]).size:
-        return view.heights.level[:, int(frame * FRAME_S)]
+        return detections.heights.level[:, int(frame * FRAME_S)]
     usual: Floats = np.median(_qrs_heights(band, nearest * FRAME_S), axis=1)
     return usual

@@ -5,29 +5,32 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from beatwise.arrays import Floats, Mask
-from beatwise.context.detection import FRAME_S, FRAME_SAMPLES, Scan
+from beatwise.context.detection import FRAME_S, FRAME_SAMPLES, Detections
 from beatwise.signal.cleaning import FS_HZ
 from beatwise.signal.quality import long_runs
 
 _SINE_FRAMES, _SINE_STEP_FRAMES = 64, 16
 _SINE_HZ, _SINE_SHARE = (3.0, 8.0), 0.85  # of the power, within 1 Hz of its peak
 _SPECTRUM_POINTS = 1024
-_LEAST_VF = 0.05  # with less, the scanner's beats stand
+_LEAST_VF = 0.05  # with less, the detector's beats stand
 _LEAST_FLUTTER_HEIGHT = 0.2  # of the QRS height before it: smaller waves may be the atria's
 
 
-def fluttering(view: Scan) -> Mask:
-    """Return the frames in which a lead is a large, fast sine. The scanner may take that for hum, or for VT."""
-    found = np.zeros(len(view.qrs), bool)
-    suspect = (view.qrs < 0.5) | (uniform_filter1d(view.vf, _SINE_STEP_FRAMES) > _LEAST_VF)
+def fluttering(detections: Detections) -> Mask:
+    """Return the frames in which a lead is a large, fast sine. The detector may take that for hum, or for VT."""
+    found = np.zeros(len(detections.qrs), bool)
+    suspect = (detections.qrs < 0.5) | (uniform_filter1d(detections.vf, _SINE_STEP_FRAMES) > _LEAST_VF)
     length, step = _SINE_FRAMES * FRAME_SAMPLES, _SINE_STEP_FRAMES * FRAME_SAMPLES
     for first, end in long_runs(suspect, _SINE_FRAMES + 1):
-        stretch = view.normalised[:, first * FRAME_SAMPLES : end * FRAME_SAMPLES]
+        stretch = detections.normalised[:, first * FRAME_SAMPLES : end * FRAME_SAMPLES]
         windows = sliding_window_view(stretch, length, axis=1)[:, ::step]
         starts = first + _SINE_STEP_FRAMES * np.arange(windows.shape[1])
         second = ((starts + _SINE_FRAMES / 2) * FRAME_S).astype(np.int64)
         height = (
-            windows.std(axis=2) * 2**0.5 * view.heights.running[:, second] / view.heights.level[:, second]
+            windows.std(axis=2)
+            * 2**0.5
+            * detections.heights.running[:, second]
+            / detections.heights.level[:, second]
         )
         for start in starts[(_are_sines(windows) & (height >= _LEAST_FLUTTER_HEIGHT)).any(axis=0)].tolist():
             found[start : start + _SINE_FRAMES] = True

@@ -9,11 +9,11 @@ from beatwise.recording import Recording
 from beatwise.result import ASYSTOLE_S, Episode, Notice, Unreadable
 
 _HEART_RATE_BPM = (28, 240)
-_QRS_WIDTH_MS = 200  # wider than any training patient's usual beat
+_QRS_WIDTH_MS = 200  # wider than any training patient's dominant beat
 _SLOW_AND_WIDE = (1.4, 120)  # RR in s and QRS in ms: what too low an fs makes of a normal heart
 _FAST_AND_NARROW = (0.33, 58)
 _QRS_HEIGHT_MV = (0.05, 15)
-_FAINT_HEAT = 0.7  # under one readable strip in a thousand has a lower median
+_FAINT_PROBABILITY = 0.7  # under one readable strip in a thousand has a lower median
 _UNREADABLE = {
     "flat": "is flat. That may be asystole or a loose lead: check the patient and the electrodes",
     "missing": "is missing, and was not analysed",
@@ -64,9 +64,9 @@ def qrs_warnings(recording: Recording, rr_s: Floats, height: Floats, width_ms: F
             )
 
 
-def heat_warnings(heat: Floats) -> Iterator[Notice]:
-    """`heat` says how plainly the scanner saw each beat."""
-    if len(heat) and np.median(heat) < _FAINT_HEAT:
+def detection_warnings(probability: Floats) -> Iterator[Notice]:
+    """`probability` says how plainly the detector saw each beat."""
+    if len(probability) and np.median(probability) < _FAINT_PROBABILITY:
         message = (
             "Most beats are hard to make out, so others may be missed. If the trace looks clean, check fs."
         )

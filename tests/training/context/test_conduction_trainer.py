@@ -30,8 +30,8 @@ def test_the_bank_measures_the_drawn_qrs(shape, qrs_s):
 
 def test_a_short_fit_gives_a_model_that_tells_the_drawn_beats_apart(tmp_path, monkeypatch):
     monkeypatch.setattr(conduction, "BATCH", 48)
-    kinds = [*KINDS.items(), ("NORMAL", CONDUCTED)]
-    patients = [case(*kind, seed) for kind in kinds for seed in range(2)]
+    classes = [*KINDS.items(), ("NORMAL", CONDUCTED)]
+    patients = [case(*kind, seed) for kind in classes for seed in range(2)]
     noise = np.random.default_rng(0).standard_normal((2, 5000), np.float32)
     conduction.fit_cases(patients, noise, tmp_path, seed=0, steps=60)
 

@@ -9,7 +9,7 @@ import torch
 from scipy.special import expit
 
 from beatwise.context.beat_shapes import beat_shapes
-from beatwise.context.detection import find_beats, scan
+from beatwise.context.detection import detect, find_beats
 from beatwise.context.rr_context import rr_context
 from beatwise.signal.cleaning import FS_HZ
 from beatwise.store import ModelStore, shipped_models
@@ -19,11 +19,11 @@ from beatwise_training.context.beats.distilling import distilled
 from beatwise_training.context.beats.excerpts import Excerpts
 from beatwise_training.context.beats.network import BeatNetwork, Calibrated, Ensemble
 from beatwise_training.context.corpus import Trace
+from beatwise_training.context.detector import recipe as detector
 from beatwise_training.context.networks import export_part
-from beatwise_training.context.scanner import recipe as scanner
-from beatwise_training.context.synthetic.script_rules import ECG_RULES
-from beatwise_training.context.synthetic.scripts import Script, Scripts, kinds_of
-from beatwise_training.context.synthetic.spoiling import Spoiler, bumps
+from beatwise_training.context.synthetic.augmentation import Augmenter, bumps
+from beatwise_training.context.synthetic.beat_series import BeatSeries, SeriesSource, classes_of
+from beatwise_training.context.synthetic.series_rules import ECG_RULES
 from beatwise_training.context.timing import recipe as timing
 from beatwise_training.data.datasets import Annotations, Record
 
@@ -41,9 +41,9 @@ def seeded_with_no_rhythm_notes(monkeypatch):
 
 
 @pytest.fixture
-def spoiler():
+def augmenter():
     rng = np.random.default_rng(0)
-    return Spoiler({"em": rng.standard_normal(9000).astype(np.float32)}, rng)
+    return Augmenter({"em": rng.standard_normal(9000).astype(np.float32)}, rng)
 
 
 def trace(database, symbols=SYMBOLS, name="drawn"):
@@ -55,23 +55,25 @@ def trace(database, symbols=SYMBOLS, name="drawn"):
     return Trace(Record(Path(), database, name), np.stack([lead, -0.5 * lead]) - lead.mean(), BEAT_S, symbols)
 
 
-def scripts(spoiler):
-    return Scripts(
-        [Script(np.tile(RR_S, 2), kinds_of(np.tile(SYMBOLS, 2)), np.zeros(320, np.int8))], spoiler.rng
+def all_series(augmenter):
+    return SeriesSource(
+        [BeatSeries(np.tile(RR_S, 2), classes_of(np.tile(SYMBOLS, 2)), np.zeros(320, np.int8))], augmenter.rng
     )
 
 
-def test_the_scanner_learns_to_find_the_beats(spoiler, tmp_path):
+def test_the_detector_learns_to_find_the_beats(augmenter, tmp_path):
     export_part(
-        tmp_path, "scanner", scanner.learn(scanner.new_scanner(), [trace("mitdb")], spoiler, steps=100)
+        tmp_path, "scanner", detector.learn(detector.new_detector(), [trace("mitdb")], augmenter, steps=100)
     )
-    found_s, _ = find_beats(scan(trace("mitdb").band, ModelStore(tmp_path).get("context")).qrs, threshold=0.4)
+    found_s, _ = find_beats(
+        detect(trace("mitdb").band, ModelStore(tmp_path).get("context")).qrs, threshold=0.4
+    )
     assert found_s == pytest.approx(BEAT_S, abs=0.06)
 
 
-def test_the_timing_network_learns_that_early_beats_are_ectopic(spoiler, tmp_path):
+def test_the_timing_network_learns_that_early_beats_are_ectopic(augmenter, tmp_path):
     network = timing.TimingNetwork()
-    timing.fit_timing(network, [scripts(spoiler)], steps=60, first_stage=True)
+    timing.fit_timing(network, [all_series(augmenter)], steps=60, first_stage=True)
     export_part(tmp_path, "rr", timing.timing_graph(network))
     (logits,) = ModelStore(tmp_path).get("context").run("rr", context=rr_context(RR_S)[None])
     assert ((logits[0, :, :3].argmax(axis=1) > 0) == (SYMBOLS != "N")).mean() > 0.97
@@ -80,70 +82,72 @@ def test_the_timing_network_learns_that_early_beats_are_ectopic(spoiler, tmp_pat
 def test_the_odds_of_v_against_s_are_put_right():
     rng = np.random.default_rng(0)
     true_log_odds = rng.normal(0, 2, 15_000)
-    kinds = 1 + (rng.random(15_000) < expit(true_log_odds))
+    classes = 1 + (rng.random(15_000) < expit(true_log_odds))
     logits = np.tile([-30.0, 0, 0, -5], (1, 15_000, 1))
     logits[0, :, 2] = 2 * true_log_odds - 1
     overconfident = SimpleNamespace(run=lambda *_, **__: [logits])
-    script = Script(np.ones(15_000), kinds, np.zeros(15_000))
-    assert timing.ventricular_odds([(script, overconfident)]) == pytest.approx([0.5, 0.5], abs=0.06)
+    series = BeatSeries(np.ones(15_000), classes, np.zeros(15_000))
+    assert timing.ventricular_odds([(series, overconfident)]) == pytest.approx([0.5, 0.5], abs=0.06)
 
 
 @pytest.mark.parametrize("rule", ECG_RULES, ids=lambda rule: rule.__name__)
 @pytest.mark.parametrize("count", [4, 17, 132])
-def test_every_rule_makes_a_script_of_the_length_asked_for(spoiler, rule, count):
+def test_every_rule_makes_a_script_of_the_length_asked_for(augmenter, rule, count):
     for _ in range(20):
-        script = scripts(spoiler).draw(count, made_share=1, ectopic_share=0, rules={rule: 1})
-        assert len(script.rr_s) == len(script.kinds) == len(script.rhythms) == count
-        assert ((script.rr_s >= 0.25) & np.isfinite(script.rr_s)).all()
+        series = all_series(augmenter).draw(count, made_share=1, ectopic_share=0, rules={rule: 1})
+        assert len(series.rr_s) == len(series.classes) == len(series.rhythms) == count
+        assert ((series.rr_s >= 0.25) & np.isfinite(series.rr_s)).all()
 
 
-def test_the_beat_networks_learn_each_kind_and_export(spoiler, tmp_path):
+def test_the_beat_networks_learn_each_kind_and_export(augmenter, tmp_path):
     traces = [
         trace(database, name=f"drawn {number}")
         for database in ("mitdb", "svdb", "ptb-xl", "challenge-2017", "vfdb")
         for number in range(4)
     ]
     traces.append(trace("mitdb", np.where(SYMBOLS == "N", "/", SYMBOLS)))
-    excerpts = Excerpts(traces, scripts(spoiler), spoiler, shipped_models().get("context"))
+    excerpts = Excerpts(traces, all_series(augmenter), augmenter, shipped_models().get("context"))
     long, short = beats.draw_pool(excerpts.draw_long, 30), beats.draw_pool(excerpts.draw_short, 80)
     plain = excerpts.plain_sets()
     pairs, _ = beats.cross_validated(beats.fit_pairs(long, short, steps=30, seed=0, workers=1), plain)
-    pupils = beats.fit_pupils(pairs, long, short, steps=12, seed=0, workers=1)
-    (*_, network), _ = beats.cross_validated(pupils, plain)
+    students = beats.fit_students(pairs, long, short, steps=12, seed=0, workers=1)
+    (*_, network), _ = beats.cross_validated(students, plain)
     export_part(tmp_path, "beats", beats.beats_graph(network, excerpts))
     windows = excerpts.plain_windows(0, 1)
-    kinds, _ = network(*(beats.stacked(windows, name).float() for name in ("shapes", "cues", "timing")))
-    assert beats.stacked(windows, "allowed").gather(2, kinds.argmax(2, keepdim=True)).float().mean() > 0.95
+    classes, _ = network(*(beats.stacked(windows, name).float() for name in ("shapes", "cues", "timing")))
+    assert beats.stacked(windows, "allowed").gather(2, classes.argmax(2, keepdim=True)).float().mean() > 0.95
 
 
-def test_a_pupil_learns_what_only_its_teachers_calibration_says(spoiler):
-    excerpts = Excerpts([trace("mitdb")], scripts(spoiler), spoiler, shipped_models().get("context"))
+def test_a_student_learns_what_only_its_teachers_calibration_says(augmenter):
+    excerpts = Excerpts([trace("mitdb")], all_series(augmenter), augmenter, shipped_models().get("context"))
     windows, strips = excerpts.plain_windows(0, 2), excerpts.plain_strips(0, 2)
     untaught = Ensemble([BeatNetwork()]).eval()
     teachers = [Calibrated(untaught, torch.zeros(8, 1), shift * torch.eye(8)[2]) for shift in (1, 3)]
-    pupil = distilled(teachers, windows, strips, steps=40, seed=0)
-    kinds = beats.held_out(pupil, windows).log_odds[:, :5, 0].mean(dim=0)
-    assert kinds.numpy() == pytest.approx([0, 0, 2, 0, 0], abs=0.2)
+    student = distilled(teachers, windows, strips, steps=40, seed=0)
+    classes = beats.held_out(student, windows).log_odds[:, :5, 0].mean(dim=0)
+    assert classes.numpy() == pytest.approx([0, 0, 2, 0, 0], abs=0.2)
 
 
 def test_calibration_recovers_a_known_overconfidence_and_which_member_knows_what():
     true_logits = 2 * torch.randn(20_000, 8)
-    kinds, rhythms = (
+    classes, rhythms = (
         torch.distributions.Categorical(logits=part).sample() for part in true_logits.split([5, 3], 1)
     )
     members = 3 * torch.stack([true_logits, true_logits], dim=-1)
     members[:, 1, 0], members[:, 2, 1] = 6 * torch.randn(2, 20_000)
-    scale, _ = calibration.calibration(calibration.Predictions(members, torch.eye(5).bool()[kinds], rhythms))
+    scale, _ = calibration.calibration(
+        calibration.Predictions(members, torch.eye(5).bool()[classes], rhythms)
+    )
     assert scale.sum(dim=1).numpy() == pytest.approx(1 / 3, abs=0.02)
     assert scale[1:3].numpy() == pytest.approx(np.array([[0, 1 / 3], [1 / 3, 0]]), abs=0.02)
 
 
 def test_even_counts_call_each_rare_class_as_often_as_it_occurs():
     logits = 1.5 * torch.randn(20_000, 8) + torch.tensor([4, 0, 0, -3, 0, 5, 0, 0])
-    kinds, rhythms = (
+    classes, rhythms = (
         torch.distributions.Categorical(logits=part).sample() for part in logits.split([5, 3], 1)
     )
-    predictions = calibration.Predictions(logits[..., None], torch.eye(5).bool()[kinds], rhythms)
+    predictions = calibration.Predictions(logits[..., None], torch.eye(5).bool()[classes], rhythms)
     shift = calibration.toward_even_counts(predictions, torch.ones(8, 1), torch.zeros(8), share=1)
     called, rhythm_called = (part.argmax(dim=1) for part in (logits + shift).split([5, 3], 1))
     counts = [
@@ -152,7 +156,7 @@ def test_even_counts_call_each_rare_class_as_often_as_it_occurs():
         (called == 4).sum(),
         (rhythm_called == 2).sum(),
     ]
-    present = [(kinds == 1).sum(), (kinds == 2).sum(), (kinds == 4).sum(), (rhythms == 2).sum()]
+    present = [(classes == 1).sum(), (classes == 2).sum(), (classes == 4).sum(), (rhythms == 2).sum()]
     assert np.array(counts) == pytest.approx(np.array(present), rel=0.03)
 
 

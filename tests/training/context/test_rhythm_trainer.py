@@ -15,7 +15,7 @@ from beatwise_training.context.networks import export_part
 from beatwise_training.context.rhythm import calibration, examples, recipe
 from beatwise_training.context.rhythm.labels import strip_rhythms
 from beatwise_training.context.synthetic import clocks
-from beatwise_training.context.synthetic.spoiling import Spoiler, bumps
+from beatwise_training.context.synthetic.augmentation import Augmenter, bumps
 from beatwise_training.context.truth import truth_of
 from beatwise_training.data.datasets import Record
 
@@ -47,14 +47,14 @@ def test_taking_each_beat_away_leaves_the_p_waves_that_keep_their_own_time():
 
 
 def test_the_network_learns_sinus_from_junctional_rhythm_and_exports(monkeypatch, tmp_path):
-    monkeypatch.setattr(examples, "PLAYED_SHARE", 1)
-    monkeypatch.setattr(examples, "PLAYED_RULES", {clocks.sinus_rhythm: 1, clocks.junctional: 1})
+    monkeypatch.setattr(examples, "SYNTHETIC_SHARE", 1)
+    monkeypatch.setattr(examples, "SYNTHETIC_RULES", {clocks.sinus_rhythm: 1, clocks.junctional: 1})
     monkeypatch.setattr(clocks, "_with_pvcs", lambda rhythm, _: rhythm)
     rng, beat_s = np.random.default_rng(0), np.arange(1.0, 12)
     lead = bumps(26 * FS_HZ, 2 * beat_s, 0.024) + 0.15 * bumps(26 * FS_HZ, 2 * (beat_s - 0.16), 0.05)
     trace = Trace(strip("SINUS"), np.stack([lead, lead]), beat_s)
-    spoiler = Spoiler({"em": rng.standard_normal(9000).astype(np.float32)}, rng)
-    source = examples.Examples([trace], [truth_of(trace)], spoiler)
+    augmenter = Augmenter({"em": rng.standard_normal(9000).astype(np.float32)}, rng)
+    source = examples.Examples([trace], [truth_of(trace)], augmenter)
     pool = [one for _ in range(400) if (one := source.draw())]
     export_part(tmp_path, "rhythm", recipe.rhythm_graph(recipe.fit_network(pool[60:], steps=70, seed=0)))
 

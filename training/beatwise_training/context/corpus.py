@@ -10,7 +10,7 @@ import soxr
 from scipy.signal import find_peaks
 
 from beatwise.arrays import Floats
-from beatwise.context.detection import find_beats, scan
+from beatwise.context.detection import detect, find_beats
 from beatwise.signal.cleaning import FS_HZ, clean, normalise, qrs_heights, upright
 from beatwise.store import Model
 from beatwise_training.context.repetition import repetition
@@ -79,13 +79,13 @@ def load_traces(data: Path, *databases: str) -> list[Trace]:
     return [_centred(_trace(record)) for record in records(data, "train", *databases)]
 
 
-def folds_of(lenders: Iterable[Record]) -> frozenset[int]:
+def folds_of(sources: Iterable[Record]) -> frozenset[int]:
     """Return the folds of cross-validation that must not learn from a signal made of these records."""
-    return frozenset(fold_of(record, FOLDS) for record in lenders if record.database != "simulator")
+    return frozenset(fold_of(record, FOLDS) for record in sources if record.database != "simulator")
 
 
 def load_noise(data: Path) -> dict[str, Floats]:
-    """Return each of nstdb's kinds of noise: both channels' training part, end to end, with unit power."""
+    """Return each of nstdb's classes of noise: both channels' training part, end to end, with unit power."""
     noise = {}
     for record in records(data, "train", "nstdb"):
         recording = record.recording()
@@ -95,14 +95,14 @@ def load_noise(data: Path) -> dict[str, Floats]:
 
 
 def with_model_beats(trace: Trace, model: Model) -> Trace:
-    """Give a record with no beat marks model-labelled ones: the scanner's, over all its leads, without added noise.
+    """Give a record with no beat marks model-labelled ones: the detector's, over all its leads, without added noise.
 
     Steady VT keeps the marks that a rule gave it.
     """
     if trace.symbols is not None or trace.record.database == "cudb":
         return trace
     leads = [0, 1, 6, 8, 10] if len(trace.fine) == 12 else slice(None)  # enough to see every beat
-    time_s, height = find_beats(scan(trace.band[leads], model).qrs, threshold=0.1)
+    time_s, height = find_beats(detect(trace.band[leads], model).qrs, threshold=0.1)
     free = ~within(time_s, trace.vt)
     doubtful = [(start_s - 0.15, start_s + 0.15) for start_s in time_s[free & (height < 0.65)]]
     beat_s = time_s[free & (height >= 0.4)]

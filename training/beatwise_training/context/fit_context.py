@@ -23,11 +23,11 @@ from beatwise_training.context.corpus import (
     load_traces,
     with_model_beats,
 )
+from beatwise_training.context.detector import recipe as detector
 from beatwise_training.context.networks import CONTEXT, export_part
 from beatwise_training.context.rhythm import calibration
 from beatwise_training.context.rhythm import recipe as rhythm
-from beatwise_training.context.scanner import recipe as scanner
-from beatwise_training.context.synthetic.spoiling import Spoiler
+from beatwise_training.context.synthetic.augmentation import Augmenter
 from beatwise_training.context.timing import recipe as timing
 from beatwise_training.context.waves import fit_waves
 from beatwise_training.data.datasets import ALARMS, CACHE
@@ -42,17 +42,17 @@ def fit(data: Path, models: Path, seed: int) -> None:
         small_networks = second_core.submit(_fit_small_networks, data, models, seed)
         torch.manual_seed(seed)
         traces = load_traces(data, *HOLTER, *MALIGNANT, *RESTING, HANDHELD, ALARMS)
-        spoiler, network = Spoiler(load_noise(data), np.random.default_rng(seed)), scanner.new_scanner()
-        # The scanner first learns from the records whose beats are marked, and then marks the others.
+        augmenter, network = Augmenter(load_noise(data), np.random.default_rng(seed)), detector.new_detector()
+        # The detector first learns from the records whose beats are marked, and then marks the others.
         teacher = Model(
-            CONTEXT, {"scanner": scanner.learn(network, traces, spoiler, scanner.FIRST_STEPS).content}
+            CONTEXT, {"scanner": detector.learn(network, traces, augmenter, detector.FIRST_STEPS).content}
         )
         marked = [with_model_beats(trace, teacher) for trace in traces]
         rhythm_graphs = second_core.submit(rhythm.fitted_graphs, _with_rhythms(marked), data, models, seed)
-        for_scanner = [own if own.p_waves else other for own, other in zip(traces, marked, strict=True)]
-        scanner_graph = scanner.learn(network, for_scanner, spoiler, scanner.STEPS)
+        for_detector = [own if own.p_waves else other for own, other in zip(traces, marked, strict=True)]
+        detector_graph = detector.learn(network, for_detector, augmenter, detector.STEPS)
         small_networks.result()  # so that one process at a time writes the manifest
-        export_part(models, "scanner", scanner_graph)
+        export_part(models, "scanner", detector_graph)
 
         model = ModelStore(models).get(DEFAULT_MODEL)
         traces = [with_model_beats(trace, model) for trace in _with_rhythms(traces)]
@@ -68,7 +68,7 @@ def fit(data: Path, models: Path, seed: int) -> None:
             export_part(folder, part, by_fold[fold])
     held_out = [ModelStore(one).get(DEFAULT_MODEL) for one in folders]
     parameters = calibration.calibrated_on(
-        traces, held_out, Spoiler(load_noise(data), np.random.default_rng(seed))
+        traces, held_out, Augmenter(load_noise(data), np.random.default_rng(seed))
     )
     for folder, graph in zip([*folders, models], graphs["rhythm"], strict=True):
         export_part(folder, "rhythm", graph, {"rhythm": parameters})

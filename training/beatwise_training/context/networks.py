@@ -20,7 +20,7 @@ from beatwise_training.export import Graph, export
 CONTEXT = ModelEntry(
     name=DEFAULT_MODEL,
     method="context",
-    description="The default. Judges each beat against the patient's own usual beat and rhythm.",
+    description="The default. Judges each beat against the patient's own dominant beat and rhythm.",
     source="Beatwise",
     inputs=["ecg", "rr"],
     labels=list(BEAT_LABELS),

@@ -7,12 +7,12 @@ from scipy.ndimage import uniform_filter1d
 
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context.beats import rr_logits
-from beatwise.context.columns import Kinds
+from beatwise.context.columns import BeatClasses
 from beatwise.context.detection import sigmoid
 from beatwise.signal.beat_windows import unit_length
 from beatwise.store import Model
 from beatwise_training.context.corpus import HANDHELD, Trace
-from beatwise_training.context.synthetic.scripts import (
+from beatwise_training.context.synthetic.beat_series import (
     AF,
     FLUTTER,
     FUSION,
@@ -21,15 +21,15 @@ from beatwise_training.context.synthetic.scripts import (
     SUPRAVENTRICULAR,
     UNKNOWN,
     VENTRICULAR,
-    kinds_of,
+    classes_of,
     rhythms_of,
 )
 from beatwise_training.data.datasets import ALARMS, Record, Span, within
 
 # Row k allows kind k. Then come ESCAPE, AFTER_BLOCK, PACED, and UNKNOWN, which allows any beat.
-ONLY = np.eye(Kinds.WIDTH, dtype=bool)
+ONLY = np.eye(BeatClasses.WIDTH, dtype=bool)
 ALLOWED = np.vstack(
-    [ONLY[: Kinds.NOT_A_BEAT], ONLY[[SUPRAVENTRICULAR, NORMAL, NORMAL]], ~ONLY[Kinds.NOT_A_BEAT]]
+    [ONLY[: BeatClasses.NOT_A_BEAT], ONLY[[SUPRAVENTRICULAR, NORMAL, NORMAL]], ~ONLY[BeatClasses.NOT_A_BEAT]]
 )
 _QRS_S = np.linspace(-0.08, 0.1, 24)
 _UNLIKE_CORRELATION = 0.5
@@ -38,7 +38,7 @@ _UNLIKE_CORRELATION = 0.5
 @dataclass(frozen=True)
 class Truth:
     time_s: Floats
-    allowed: Mask  # beats x kinds
+    allowed: Mask  # beats x classes
     rhythms: Ints
     unsure: list[Span] = field(default_factory=list)
 
@@ -48,13 +48,13 @@ def truth_of(trace: Trace) -> Truth:
     assert trace.beat_s is not None
     count, record = len(trace.beat_s), trace.record
     if trace.symbols is not None:
-        kinds = kinds_of(trace.symbols)
-        return Truth(trace.beat_s, ALLOWED[kinds], rhythms_of(record, trace.beat_s, kinds))
+        classes = classes_of(trace.symbols)
+        return Truth(trace.beat_s, ALLOWED[classes], rhythms_of(record, trace.beat_s, classes))
     if record.database in ("vfdb", ALARMS):
-        kinds = np.where(within(trace.beat_s, trace.vt), VENTRICULAR, UNKNOWN)
-        return Truth(trace.beat_s, ALLOWED[kinds], np.full(count, UNKNOWN, np.int8))
+        classes = np.where(within(trace.beat_s, trace.vt), VENTRICULAR, UNKNOWN)
+        return Truth(trace.beat_s, ALLOWED[classes], np.full(count, UNKNOWN, np.int8))
     rhythm = _strip_rhythm(record)
-    allowed = np.tile(_strip_kinds(record, rhythm), (count, 1))
+    allowed = np.tile(_strip_classes(record, rhythm), (count, 1))
     if "PVC" in record.labels and "PACED" not in record.labels and count > 4:
         allowed[_early_and_unlike(trace, trace.beat_s)] = ONLY[VENTRICULAR]
     return Truth(trace.beat_s, allowed, np.full(count, rhythm, np.int8))
@@ -77,11 +77,11 @@ def _strip_rhythm(record: Record) -> int:
     return UNKNOWN if "PACED" in record.labels else SINUS  # pacing hides what the atria do
 
 
-def _strip_kinds(record: Record, rhythm: int) -> Mask:
+def _strip_classes(record: Record, rhythm: int) -> Mask:
     labels = {label.rstrip("?") for label in record.labels}
     # The hand-held set names only the rhythm, and ludb's list of labels leaves out ectopic beats.
     unlisted = record.database == "ludb" or (record.database == HANDHELD and "NORMAL" not in labels)
-    allowed: Mask = ~ONLY[Kinds.NOT_A_BEAT]
+    allowed: Mask = ~ONLY[BeatClasses.NOT_A_BEAT]
     atrial = unlisted or bool(labels & {"APC", "SVT", "JUNCTIONAL", "AV_BLOCK_3"})
     allowed[SUPRAVENTRICULAR] = rhythm not in (AF, FLUTTER) and atrial
     allowed[[VENTRICULAR, FUSION]] = (

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from beatwise.context.columns import Atria, Kinds
+from beatwise.context.columns import Atria, BeatClasses
 from beatwise_training.context.beats.network import blended
-from beatwise_training.context.synthetic.scripts import (
+from beatwise_training.context.synthetic.beat_series import (
     AF,
     FLUTTER,
     FUSION,
@@ -20,7 +20,7 @@ from beatwise_training.context.synthetic.scripts import (
 
 @dataclass(frozen=True)
 class Predictions:
-    log_odds: Tensor  # beats x (kinds, then rhythms) x members
+    log_odds: Tensor  # beats x (classes, then rhythms) x members
     allowed: Tensor
     rhythms: Tensor
 
@@ -32,31 +32,39 @@ class Predictions:
 
     def log_loss(self, scale: Tensor, shift: Tensor) -> Tensor:
         logits = blended(self.log_odds, scale, shift)
-        kinds = logits[:, : Kinds.WIDTH].log_softmax(dim=1).masked_fill(~self.allowed, -1e4).logsumexp(dim=1)
+        classes = (
+            logits[:, : BeatClasses.WIDTH]
+            .log_softmax(dim=1)
+            .masked_fill(~self.allowed, -1e4)
+            .logsumexp(dim=1)
+        )
         return (
             torch.nn.functional.cross_entropy(
-                logits[:, Kinds.WIDTH :], self.rhythms.long(), ignore_index=UNKNOWN
+                logits[:, BeatClasses.WIDTH :], self.rhythms.long(), ignore_index=UNKNOWN
             )
-            - kinds.mean()
+            - classes.mean()
         )
 
     def figures(self, scale: Tensor, shift: Tensor) -> dict[str, float]:
         """Se and +P in percent, over the detected beats, for each class that has enough of them to say."""
         logits = blended(self.log_odds, scale, shift)
-        kinds = torch.where(self.allowed.sum(dim=1) == 1, self.allowed.int().argmax(dim=1), UNKNOWN)
-        called, rhythm_called = logits[:, : Kinds.WIDTH].argmax(dim=1), logits[:, Kinds.WIDTH :].argmax(dim=1)
-        classes = {
+        classes = torch.where(self.allowed.sum(dim=1) == 1, self.allowed.int().argmax(dim=1), UNKNOWN)
+        called, rhythm_called = (
+            logits[:, : BeatClasses.WIDTH].argmax(dim=1),
+            logits[:, BeatClasses.WIDTH :].argmax(dim=1),
+        )
+        scored = {
             "V": (
                 VENTRICULAR,
-                torch.where(kinds == FUSION, UNKNOWN, kinds),
+                torch.where(classes == FUSION, UNKNOWN, classes),
                 called,
             ),  # as EC57 forgives fusion
-            "S": (SUPRAVENTRICULAR, kinds, called),
+            "S": (SUPRAVENTRICULAR, classes, called),
             "AF": (AF, self.rhythms, rhythm_called),
             "flutter": (FLUTTER, self.rhythms, rhythm_called),
         }
         figures = {}
-        for name, (index, truth, calls) in classes.items():
+        for name, (index, truth, calls) in scored.items():
             is_true, is_called = truth == index, (calls == index) & (truth != UNKNOWN)
             if is_true.sum() >= 100:
                 hits = int((is_true & is_called).sum())
@@ -68,15 +76,18 @@ class Predictions:
 def calibration(predictions: Predictions) -> tuple[Tensor, Tensor]:
     """Return each member's say in each output, and each output's shift.
 
-    There is one temperature for kinds and one for rhythms. A member has more say where it errs less.
+    There is one temperature for classes and one for rhythms. A member has more say where it errs less.
     """
-    log_scales, priors = torch.zeros(2, requires_grad=True), torch.zeros(Kinds.WIDTH, requires_grad=True)
+    log_scales, priors = (
+        torch.zeros(2, requires_grad=True),
+        torch.zeros(BeatClasses.WIDTH, requires_grad=True),
+    )
     says = torch.zeros(predictions.log_odds.shape[1:], requires_grad=True)
     optimiser = torch.optim.LBFGS([log_scales, priors, says], max_iter=50, line_search_fn="strong_wolfe")
 
     def current() -> tuple[Tensor, Tensor]:
         # A few long records would set the rhythms' priors, so those stay as trained.
-        scale = log_scales.exp().repeat_interleave(torch.tensor([Kinds.WIDTH, Atria.WIDTH]))
+        scale = log_scales.exp().repeat_interleave(torch.tensor([BeatClasses.WIDTH, Atria.WIDTH]))
         return scale[:, None] * says.softmax(dim=1), torch.cat([priors, torch.zeros(Atria.WIDTH)])
 
     def loss() -> Tensor:
@@ -97,17 +108,17 @@ def toward_even_counts(predictions: Predictions, scale: Tensor, shift: Tensor, s
     False beats go the whole way, which in cross-validation spares false PVCs under noise and costs few true ones.
     """
     known = predictions.allowed.sum(dim=1) == 1
-    kinds, even = predictions.allowed[known], shift.clone()
-    for _ in range(4):  # the kinds take beats from one another
-        for kind in (SUPRAVENTRICULAR, VENTRICULAR, Kinds.NOT_A_BEAT):
+    classes, even = predictions.allowed[known], shift.clone()
+    for _ in range(4):  # the classes take beats from one another
+        for kind in (SUPRAVENTRICULAR, VENTRICULAR, BeatClasses.NOT_A_BEAT):
             logits = blended(predictions.log_odds[known], scale, even)
             # No S is called in AF or flutter.
-            eligible = (logits[:, Kinds.WIDTH :].argmax(dim=1) == SINUS) | (kind != SUPRAVENTRICULAR)
-            even[kind] -= _excess(logits[eligible, : Kinds.WIDTH], kind, int(kinds[:, kind].sum()))
-    logits = blended(predictions.log_odds, scale, shift)[predictions.rhythms != UNKNOWN, Kinds.WIDTH :]
-    even[Kinds.WIDTH + FLUTTER] -= _excess(logits, FLUTTER, int((predictions.rhythms == FLUTTER).sum()))
+            eligible = (logits[:, BeatClasses.WIDTH :].argmax(dim=1) == SINUS) | (kind != SUPRAVENTRICULAR)
+            even[kind] -= _excess(logits[eligible, : BeatClasses.WIDTH], kind, int(classes[:, kind].sum()))
+    logits = blended(predictions.log_odds, scale, shift)[predictions.rhythms != UNKNOWN, BeatClasses.WIDTH :]
+    even[BeatClasses.WIDTH + FLUTTER] -= _excess(logits, FLUTTER, int((predictions.rhythms == FLUTTER).sum()))
     moved = shift + share * (even - shift)
-    moved[Kinds.NOT_A_BEAT] = even[Kinds.NOT_A_BEAT]
+    moved[BeatClasses.NOT_A_BEAT] = even[BeatClasses.NOT_A_BEAT]
     return moved
 
 

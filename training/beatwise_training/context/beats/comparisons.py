@@ -1,4 +1,4 @@
-"""What the beat network is told of a window of beats, and needs no fitting: their parts, likeness and atrial waves."""
+"""Features of a window of beats that need no fitting: their parts, similarity and atrial waves."""
 
 from dataclasses import dataclass
 
@@ -21,15 +21,15 @@ _ROOMY_SAMPLES = 100  # after 0.8 s, the next beat's P wave is clear of the T wa
 
 
 @dataclass(frozen=True)
-class Seen:
+class Compared:
     """Each is by window. Beats x beats weights sum to 1 over the last axis, except `recent`."""
 
     own: Tensor  # leads x beats x OWN_COUNT
     parts: Tensor  # leads x beats x PARTS x PART_SAMPLES
-    kin_atrial: Tensor  # the last part, averaged over each beat's kin
+    peer_atrial: Tensor  # the last part, averaged over each beat's peers
     trust: Tensor  # leads x beats x 1, as logits
-    company: Tensor  # the log of the share of beats that are of like shape
-    kin: Tensor  # beats of like shape that are about as early
+    shape_share: Tensor  # the log of the share of beats that are of like shape
+    peers: Tensor  # beats of like shape that are about as early
     nearby: Tensor
     recent: Tensor
 
@@ -69,55 +69,55 @@ class Comparisons(nn.Module):
         self.to_parts = torch.cat([samples[:, QRS] @ centre, slope[:, QRS], *waves], dim=1)
         self.to_spectrum = _spectrum_matrix()
 
-    def forward(self, shapes: Tensor, cues: Tensor, timing: Tensor) -> Seen:
+    def forward(self, shapes: Tensor, cues: Tensor, timing: Tensor) -> Compared:
         parts = by_part(shapes @ self.to_parts, PARTS - 1)
         position = torch.ones_like(shapes[0, 0, :, 0]).cumsum(0)
         apart = (position[:, None] - position).abs()
         is_other = apart.clamp(max=1)
-        # The scanner distrusts a lead where the QRS shrinks, yet that lead shows best that the beat differs.
+        # The detector distrusts a lead where the QRS shrinks, yet that lead shows best that the beat differs.
         trust = cues[..., -1:] + cues[..., -1:].mean(dim=2, keepdim=True)
 
-        likeness = torch.exp((-12 * _distance(parts, trust) - apart / 100).clamp(min=-20))
+        similarity = torch.exp((-12 * _distance(parts, trust) - apart / 100).clamp(min=-20))
         earliness = timing[..., RR_FEATURES.index("rr_to_long")]
-        kin = (
-            likeness
+        peers = (
+            similarity
             * is_other
             * torch.exp((-3 * (earliness[:, :, None] - earliness[:, None]).square()).clamp(min=-20))
             + 1e-12
         )
         # The average of the other beats of this shape: what is left of a beat is noise, or its atrial activity.
-        peers = shares(likeness * is_other + 1e-12)[:, None] @ shapes
-        atrial = parts[..., 2, :] - self._last_t_wave(shapes, likeness, timing)
-        kin_atrial = shares(kin)[:, None] @ atrial
+        same_shape = shares(similarity * is_other + 1e-12)[:, None] @ shapes
+        atrial = parts[..., 2, :] - self._last_t_wave(shapes, similarity, timing)
+        peer_atrial = shares(peers)[:, None] @ atrial
 
         parts = torch.cat([parts, atrial[..., None, :]], dim=-2)
-        averages = torch.cat([peers @ self.to_parts, kin_atrial], dim=-1)
+        averages = torch.cat([same_shape @ self.to_parts, peer_atrial], dim=-1)
         own = [
             squash(shapes - shapes[..., P_WAVE].mean(-1, keepdim=True), 0.05),
-            squash(torch.cat([averages[..., 2 * PART_SAMPLES : 3 * PART_SAMPLES], kin_atrial], -1), 0.02),
+            squash(torch.cat([averages[..., 2 * PART_SAMPLES : 3 * PART_SAMPLES], peer_atrial], -1), 0.02),
             agreement(parts, by_part(averages, PARTS)),
-            (torch.log(kin.sum(-1, keepdim=True) + 0.05) / 2)[:, None].expand_as(trust),
+            (torch.log(peers.sum(-1, keepdim=True) + 0.05) / 2)[:, None].expand_as(trust),
             self._spectrum(shapes),
-            self._spectrum(shapes - peers),
+            self._spectrum(shapes - same_shape),
             cues,
         ]
-        return Seen(
+        return Compared(
             torch.cat(own, dim=-1),
             parts,
-            kin_atrial[..., None, :],
+            peer_atrial[..., None, :],
             trust,
-            company=torch.log(likeness.mean(-1, keepdim=True)),
-            kin=shares(kin + (1 - is_other)),
+            shape_share=torch.log(similarity.mean(-1, keepdim=True)),
+            peers=shares(peers + (1 - is_other)),
             nearby=(-apart / 8).softmax(dim=-1),
             recent=torch.exp(-apart / 16) * (is_other + 0.01),
         )
 
-    def _last_t_wave(self, shapes: Tensor, likeness: Tensor, timing: Tensor) -> Tensor:
+    def _last_t_wave(self, shapes: Tensor, similarity: Tensor, timing: Tensor) -> Tensor:
         """What the beat before would leave where each beat's P wave lies, going by its like that have room."""
         rr_samples = FS_HZ * torch.exp((timing[..., RR_FEATURES.index("rr")] - RR_OFFSET) / RR_SCALE)
         following = torch.cat([rr_samples[:, 1:], rr_samples[:, -1:]], dim=1)
         room = torch.exp((following.clamp(max=_ROOMY_SAMPLES) - _ROOMY_SAMPLES) / 8)
-        usual = shares(likeness * room[:, None] + 1e-12)[:, None] @ shapes @ self.smooth
+        usual = shares(similarity * room[:, None] + 1e-12)[:, None] @ shapes @ self.smooth
         before = torch.cat([usual[:, :, :1], usual[:, :, :-1]], dim=2)
         at = (rr_samples[..., None] + torch.arange(P_WAVE.start, P_WAVE.stop)).clamp(0, SHAPE_SAMPLES - 1.001)
         at = at[:, None].expand_as(shapes[..., P_WAVE])

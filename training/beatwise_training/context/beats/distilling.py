@@ -6,30 +6,30 @@ from copy import deepcopy
 import torch
 from torch import Tensor
 
-from beatwise.context.columns import Kinds
-from beatwise_training.context.beats.comparisons import Seen
+from beatwise.context.columns import BeatClasses
+from beatwise_training.context.beats.comparisons import Compared
 from beatwise_training.context.beats.excerpts import Excerpt
 from beatwise_training.context.beats.fitting import batch_losses
 from beatwise_training.context.beats.network import Calibrated, Ensemble, LeadPool
 from beatwise_training.context.networks import half_precision, train
 
 _TEMPERATURE = 2.0  # so that the odds of what is unlikely are learned too
-_KINDS, _ATRIA = slice(Kinds.WIDTH), slice(Kinds.WIDTH, None)
+_KINDS, _ATRIA = slice(BeatClasses.WIDTH), slice(BeatClasses.WIDTH, None)
 
 
 def distilled(
     teachers: Sequence[Calibrated], long: list[Excerpt], short: list[Excerpt], steps: int, seed: int
 ) -> Ensemble:
-    """The pupil starts as a copy of the last teacher's last member."""
+    """The student starts as a copy of the last teacher's last member."""
     torch.manual_seed(seed)
-    pupil = deepcopy(teachers[-1].ensemble.members[-1])
-    for layer in pupil.modules():
+    student = deepcopy(teachers[-1].ensemble.members[-1])
+    for layer in student.modules():
         if isinstance(layer, LeadPool):
             layer.dropout = 0  # it must see what its teachers see
 
-    def disagreement(_: list[Excerpt], seen: Seen, timing: Tensor) -> Tensor:
+    def disagreement(_: list[Excerpt], seen: Compared, timing: Tensor) -> Tensor:
         with half_precision():
-            guess, logits = (output.float() for output in pupil(seen, timing))
+            guess, logits = (output.float() for output in student(seen, timing))
             with torch.no_grad():
                 taught = torch.stack([teacher.logits(seen, timing) for teacher in teachers]).mean(dim=0)
         return (
@@ -39,8 +39,8 @@ def distilled(
         )
 
     losses = batch_losses(long, short, disagreement, seed)
-    train(pupil, losses, steps, learning_rate=2e-3, muon=True, name="BeatNetwork, distilled")
-    return Ensemble([pupil])
+    train(student, losses, steps, learning_rate=2e-3, muon=True, name="BeatNetwork, distilled")
+    return Ensemble([student])
 
 
 def _divergence(logits: Tensor, taught: Tensor) -> Tensor:

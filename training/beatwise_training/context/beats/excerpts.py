@@ -1,4 +1,4 @@
-"""Training excerpts for the beat network: spoiled ECG put through the service's own detection and features."""
+"""Training excerpts for the beat network: augmented ECG put through the service's own detection and features."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -12,18 +12,15 @@ from beatwise.context.beats import (
     WINDOW_BEATS,
     timing_features,
 )
-from beatwise.context.columns import Kinds, Rhythms
-from beatwise.context.detection import Scan, find_beats, r_peaks, scan
+from beatwise.context.columns import BeatClasses, Rhythms
+from beatwise.context.detection import Detections, detect, find_beats, r_peaks
 from beatwise.context.rr_context import RR_FEATURES, RR_OFFSET, RR_SCALE, scaled_ratios
 from beatwise.signal.cleaning import FS_HZ
 from beatwise.store import Model
 from beatwise_training.context.corpus import HANDHELD, HOLTER, RESTING, Trace, folds_of
 from beatwise_training.context.synthetic import clocks
-from beatwise_training.context.synthetic.donors import Donors
-from beatwise_training.context.synthetic.playing import play
-from beatwise_training.context.synthetic.rendering import render
-from beatwise_training.context.synthetic.script_rules import ECG_RULES
-from beatwise_training.context.synthetic.scripts import (
+from beatwise_training.context.synthetic.augmentation import Augmenter, qrs_size
+from beatwise_training.context.synthetic.beat_series import (
     AF,
     FLUTTER,
     FUSION,
@@ -32,14 +29,17 @@ from beatwise_training.context.synthetic.scripts import (
     SINUS,
     SUPRAVENTRICULAR,
     VENTRICULAR,
-    Scripts,
+    SeriesSource,
 )
-from beatwise_training.context.synthetic.spoiling import Spoiler, qrs_size
+from beatwise_training.context.synthetic.donors import Donors
+from beatwise_training.context.synthetic.rendering import render
+from beatwise_training.context.synthetic.series_rules import ECG_RULES
+from beatwise_training.context.synthetic.synthesis import synthesise
 from beatwise_training.context.truth import ALLOWED, ONLY, Truth, truth_of, with_model_rhythms
 from beatwise_training.data.datasets import ALARMS, within
 
 MATCH_S = 0.15
-_PLAYED_RULES: dict[clocks.Rule, int] = {
+_SYNTHETIC_RULES: dict[clocks.Rule, int] = {
     **{clocks.ventricular_tachycardia: 30, clocks.sinus_rhythm: 30, clocks.supraventricular_tachycardia: 8},
     **{clocks.flutter: 12, clocks.fibrillation: 8, clocks.second_degree_block: 6},
 }
@@ -50,10 +50,10 @@ class Excerpt:
     shapes: Floats  # 2 leads x beats x samples
     cues: Floats
     timing: Floats
-    allowed: Mask  # beats x kinds: what the labels leave possible
+    allowed: Mask  # beats x classes: what the labels leave possible
     rhythms: Ints
     folds: frozenset[int]  # of the patients that it was made from
-    habit: int = 0  # from 1 for each record of svdb, whose sense of "early" differs between records
+    record_number: int = 0  # from 1 for each record of svdb, whose sense of "early" differs between records
     # What the record's labels say is somewhere in it.
     has_apc: bool = False
     has_pvc: bool = False
@@ -69,9 +69,11 @@ class Excerpt:
 class Excerpts:
     """Draws excerpts, long and short, recorded and rendered."""
 
-    def __init__(self, traces: list[Trace], scripts: Scripts, spoiler: Spoiler, model: Model) -> None:
-        self.traces, self.scripts, self.spoiler, self.model = traces, scripts, spoiler, model
-        self.rng = spoiler.rng
+    def __init__(
+        self, traces: list[Trace], all_series: SeriesSource, augmenter: Augmenter, model: Model
+    ) -> None:
+        self.traces, self.all_series, self.augmenter, self.model = traces, all_series, augmenter, model
+        self.rng = augmenter.rng
         self.truths = [with_model_rhythms(truth_of(trace), trace, model) for trace in traces]
         self.donors = Donors(traces, self.truths, self.rng)
         self.members: dict[str, list[int]] = defaultdict(list)  # by database, and by label
@@ -81,16 +83,16 @@ class Excerpts:
                 self.members[group].append(index)
 
     def draw_long(self) -> Excerpt | None:
-        if self.spoiler.chance(0.42):
+        if self.augmenter.chance(0.42):
             return self._rendered(WINDOW_BEATS + 4, WINDOW_BEATS)
         return self._holter(WINDOW_BEATS + 6, WINDOW_BEATS)
 
     def draw_short(self) -> Excerpt | None:
-        count = int(self.rng.integers(4, 18) if self.spoiler.chance(0.85) else self.rng.integers(18, 60))
+        count = int(self.rng.integers(4, 18) if self.augmenter.chance(0.85) else self.rng.integers(18, 60))
         draws: list[tuple[float, Callable[[], Excerpt | None]]] = [
             (0.35, lambda: self._holter(count)),
             (0.16, lambda: self._rendered(count)),
-            (0.04, self._played),
+            (0.04, self._synthetic),
             (0.01, self._tachycardia),
             (0.03, lambda: self._before_alarm(ALARMS)),
             (0.01, lambda: self._before_alarm("TRUE_VT")),
@@ -118,27 +120,29 @@ class Excerpts:
         return sets
 
     def plain_windows(self, index: int, leads: int, snr_db: float | None = None) -> list[Excerpt]:
-        """Cut a whole record into consecutive windows, unspoiled or with electrode motion."""
+        """Cut a whole record into consecutive windows, clean or with electrode motion."""
         band = np.ascontiguousarray(self.traces[index].band[:leads])
         if snr_db is not None:
-            band = np.stack([self.spoiler.add_motion(lead, snr_db) for lead in band])
-        view = scan(band, self.model)
+            band = np.stack([self.augmenter.add_motion(lead, snr_db) for lead in band])
+        detections = detect(band, self.model)
         truth = replace(self.truths[index], unsure=self.traces[index].vf)
-        whole = self._excerpt(band, view, r_peaks(view, find_beats(view.qrs)[0]), truth, self._folds(index))
+        whole = self._excerpt(
+            band, detections, r_peaks(detections, find_beats(detections.qrs)[0]), truth, self._folds(index)
+        )
         return [whole.cut(first) for first in range(0, len(whole.timing) - WINDOW_BEATS + 1, WINDOW_BEATS)]
 
     def plain_strips(self, index: int, leads: int) -> list[Excerpt]:
-        """Cut ten seconds from every half minute, unspoiled."""
+        """Cut ten seconds from every half minute, clean."""
         strips = []
         for start_s in range(0, int(self.traces[index].duration_s) - 9, 30):
             band = np.ascontiguousarray(
                 self.traces[index].band[:leads, start_s * FS_HZ : (start_s + 10) * FS_HZ]
             )
-            view = scan(band, self.model)
-            if len(time_s := r_peaks(view, find_beats(view.qrs)[0])) > 1:
+            detections = detect(band, self.model)
+            if len(time_s := r_peaks(detections, find_beats(detections.qrs)[0])) > 1:
                 strips.append(
                     self._excerpt(
-                        band, view, time_s, self._moved_truth(index, start_s, 10, 1), self._folds(index)
+                        band, detections, time_s, self._moved_truth(index, start_s, 10, 1), self._folds(index)
                     )
                 )
         return strips
@@ -165,24 +169,24 @@ class Excerpts:
         if excerpt is None:
             return None
         is_false = bool(trace.record.labels & {"FALSE_VT", "FALSE_VF", "FALSE_ASYSTOLE", "FALSE_BRADYCARDIA"})
-        allowed = excerpt.allowed | (ONLY[Kinds.NOT_A_BEAT] & is_false)
+        allowed = excerpt.allowed | (ONLY[BeatClasses.NOT_A_BEAT] & is_false)
         return replace(excerpt, allowed=allowed, has_vt="TRUE_VT" in trace.record.labels, lacks_vt=is_false)
 
-    def _played(self) -> Excerpt | None:
-        """Rhythms that last throughout, so that no usual beat is there to compare with."""
-        rhythm = clocks.drawn(_PLAYED_RULES, self.rng)
-        played = play(rhythm, self.donors, self.spoiler, round(self.rng.uniform(6, 16) * FS_HZ))
+    def _synthetic(self) -> Excerpt | None:
+        """Rhythms that last throughout, so that no dominant beat is there to compare with."""
+        rhythm = clocks.drawn(_SYNTHETIC_RULES, self.rng)
+        synthetic = synthesise(rhythm, self.donors, self.augmenter, round(self.rng.uniform(6, 16) * FS_HZ))
         allowed = ALLOWED[np.where(rhythm.wide, VENTRICULAR, NORMAL)]
         allowed[:, SUPRAVENTRICULAR] = rhythm.rhythm == Rhythms.SVT
         atria = {Rhythms.AF: AF, Rhythms.FLUTTER: FLUTTER}.get(rhythm.rhythm, SINUS)
         truth = Truth(rhythm.beat_s, allowed, np.full(len(allowed), atria, np.int8))
-        return self._observed(played.leads, truth, None, folds_of(played.lenders))
+        return self._observed(synthetic.leads, truth, None, folds_of(synthetic.sources))
 
     def _holter(self, count: int, keep: int | None = None) -> Excerpt | None:
-        index = self._any("mitdb" if self.spoiler.chance(0.45) else "svdb")
+        index = self._any("mitdb" if self.augmenter.chance(0.45) else "svdb")
         truth = self.truths[index]
         centre = self.rng.integers(len(truth.time_s))
-        if self.spoiler.chance(0.35):
+        if self.augmenter.chance(0.35):
             picks = self.rng.integers(len(truth.time_s), size=30)
             centre = picks[np.argmin(truth.allowed[picks, NORMAL])]
         first = int(np.clip(centre - self.rng.integers(count), 0, len(truth.time_s) - count - 1))
@@ -201,14 +205,16 @@ class Excerpts:
         trace = self.traces[index]
         speed = float(np.exp(np.clip(self.rng.normal(0, 0.09), -0.2, 0.2)))
         leads = trace.at(np.arange(start_s, end_s, speed / FS_HZ), trace.two_leads(self.rng))
-        if len(trace.fine) > 1 and self.spoiler.chance(0.4):
-            leads = self.spoiler.mixed(leads)
+        if len(trace.fine) > 1 and self.augmenter.chance(0.4):
+            leads = self.augmenter.mixed(leads)
         truth = self._moved_truth(index, start_s, end_s - start_s, speed)
         excerpt = self._observed(leads, truth, keep, self._folds(index))
         if excerpt is None or trace.record.database == "mitdb":
             return excerpt
         return replace(
-            excerpt, allowed=_with_escapes(excerpt), habit=(1 + index) * (trace.record.database == "svdb")
+            excerpt,
+            allowed=_with_escapes(excerpt),
+            record_number=(1 + index) * (trace.record.database == "svdb"),
         )
 
     def _moved_truth(self, index: int, start_s: float, duration_s: float, speed: float) -> Truth:
@@ -220,49 +226,51 @@ class Excerpts:
         return Truth((truth.time_s - start_s) / speed, truth.allowed, truth.rhythms, unsure)
 
     def _rendered(self, count: int, keep: int | None = None) -> Excerpt | None:
-        script = self.scripts.draw(count, made_share=0.55, ectopic_share=0.7, rules=ECG_RULES)
-        if (script.rhythms == AF).any() and self.spoiler.chance(0.3):  # untreated, AF is faster
-            script.rr_s = np.maximum(script.rr_s * self.rng.uniform(0.6, 0.9), 0.24)
-        if script.rr_s.max() > 6:
+        series = self.all_series.draw(count, made_share=0.55, ectopic_share=0.7, rules=ECG_RULES)
+        if (series.rhythms == AF).any() and self.augmenter.chance(0.3):  # untreated, AF is faster
+            series.rr_s = np.maximum(series.rr_s * self.rng.uniform(0.6, 0.9), 0.24)
+        if series.rr_s.max() > 6:
             return None
         host, focus, pacer = self.donors.host(), self.donors.focus(), self.donors.paced()
-        leads, beat_s = render(script, host, focus, pacer, self.spoiler)
-        lent = ((host, script.kinds), (focus, np.array([VENTRICULAR, FUSION])), (pacer, np.array([PACED])))
-        folds = folds_of(donor.trace.record for donor, kinds in lent if np.isin(script.kinds, kinds).any())
-        return self._observed(leads, Truth(beat_s, ALLOWED[script.kinds], script.rhythms), keep, folds)
+        leads, beat_s = render(series, host, focus, pacer, self.augmenter)
+        lent = ((host, series.classes), (focus, np.array([VENTRICULAR, FUSION])), (pacer, np.array([PACED])))
+        folds = folds_of(
+            donor.trace.record for donor, classes in lent if np.isin(series.classes, classes).any()
+        )
+        return self._observed(leads, Truth(beat_s, ALLOWED[series.classes], series.rhythms), keep, folds)
 
     def _observed(
         self, leads: Floats, truth: Truth, keep: int | None, folds: frozenset[int]
     ) -> Excerpt | None:
         if leads.shape[1] < 2 * FS_HZ:
             return None
-        leads = np.stack([self._spoiled(lead, may_fail=bool(second)) for second, lead in enumerate(leads)])
+        leads = np.stack([self._augmented(lead, may_fail=bool(second)) for second, lead in enumerate(leads)])
         # Half of the excerpts are timed by the first lead alone, as a single lead's beats are.
-        view = scan(leads, self.model)
-        timer = view.first_lead() if self.spoiler.chance(0.5) else view
+        detections = detect(leads, self.model)
+        timer = detections.first_lead() if self.augmenter.chance(0.5) else detections
         time_s = r_peaks(timer, find_beats(timer.qrs)[0])[:keep]
         if len(time_s) < (keep or 2) or not len(truth.time_s):
             return None
-        return self._excerpt(leads, view, time_s, truth, folds)
+        return self._excerpt(leads, detections, time_s, truth, folds)
 
     def _excerpt(
-        self, leads: Floats, view: Scan, time_s: Floats, truth: Truth, folds: frozenset[int]
+        self, leads: Floats, detections: Detections, time_s: Floats, truth: Truth, folds: frozenset[int]
     ) -> Excerpt:
         return Excerpt(
             beat_shapes(leads, time_s).astype(np.float16),
-            beat_cues(view, time_s).astype(np.float16),
+            beat_cues(detections, time_s).astype(np.float16),
             timing_features(np.diff(time_s, prepend=np.nan), self.model).astype(np.float16),
             *matched(truth, time_s),
             folds,
         )
 
-    def _spoiled(self, lead: Floats, may_fail: bool) -> Floats:
-        lead = self.spoiler.other_device(lead)
-        if may_fail and self.spoiler.chance(0.05):
-            return self.spoiler.noise(len(lead), any_kind=True)
-        if self.spoiler.chance(0.45):
-            snr_db = self.rng.uniform(2, 11) if self.spoiler.chance(0.6) else self.rng.uniform(11, 30)
-            return self.spoiler.add_noise(lead, qrs_size(lead), snr_db)
+    def _augmented(self, lead: Floats, may_fail: bool) -> Floats:
+        lead = self.augmenter.other_device(lead)
+        if may_fail and self.augmenter.chance(0.05):
+            return self.augmenter.noise(len(lead), any_kind=True)
+        if self.augmenter.chance(0.45):
+            snr_db = self.rng.uniform(2, 11) if self.augmenter.chance(0.6) else self.rng.uniform(11, 30)
+            return self.augmenter.add_noise(lead, qrs_size(lead), snr_db)
         return lead
 
 
@@ -279,5 +287,5 @@ def matched(truth: Truth, time_s: Floats) -> tuple[Mask, Ints]:
     """Give each detection its nearest reference beat's truth."""
     nearest = np.searchsorted((truth.time_s[1:] + truth.time_s[:-1]) / 2, time_s)
     is_false = np.abs(truth.time_s[nearest] - time_s) > MATCH_S
-    allowed = np.where(is_false[:, None], ONLY[Kinds.NOT_A_BEAT], truth.allowed[nearest])
+    allowed = np.where(is_false[:, None], ONLY[BeatClasses.NOT_A_BEAT], truth.allowed[nearest])
     return allowed | within(time_s, truth.unsure)[:, None], truth.rhythms[nearest]

@@ -8,13 +8,13 @@ import torch
 from torch import Tensor, nn
 
 from beatwise.context.beats import WINDOW_BEATS
-from beatwise.context.columns import Kinds
-from beatwise_training.context.beats.comparisons import Comparisons, Seen
+from beatwise.context.columns import BeatClasses
+from beatwise_training.context.beats.comparisons import Compared, Comparisons
 from beatwise_training.context.beats.excerpts import Excerpt
 from beatwise_training.context.beats.network import BeatNetwork
 from beatwise_training.context.networks import half_precision, train
-from beatwise_training.context.synthetic.scripts import NORMAL, SUPRAVENTRICULAR, UNKNOWN, VENTRICULAR
-from beatwise_training.context.synthetic.spoiling import reshapings
+from beatwise_training.context.synthetic.augmentation import reshapings
+from beatwise_training.context.synthetic.beat_series import NORMAL, SUPRAVENTRICULAR, UNKNOWN, VENTRICULAR
 
 LONG_BEATS_PER_BATCH, SHORT_BEATS_PER_BATCH = 6 * WINDOW_BEATS, 500
 _ONE_LEAD_SHARE = 0.55
@@ -39,8 +39,8 @@ def batches(pool: list[Excerpt], beats_per_batch: int, rng: np.random.Generator)
         yield [group[index] for index in rng.integers(len(group), size=size)]
 
 
-def kind_loss(logits: Tensor, allowed: Tensor) -> Tensor:
-    """The log loss of the kinds that the labels leave possible, taken together."""
+def class_loss(logits: Tensor, allowed: Tensor) -> Tensor:
+    """The log loss of the classes that the labels leave possible, taken together."""
     log_probabilities = logits.log_softmax(dim=-1).masked_fill(~allowed, -1e4)
     # Supraventricular beats are few and subtle, so they count for more. The calibration takes that back out.
     weight = torch.where(allowed[..., SUPRAVENTRICULAR] & ~allowed[..., NORMAL], 2.5, 1.0)
@@ -61,8 +61,8 @@ def record_loss(logits: Tensor, excerpts: list[Excerpt]) -> Tensor:
     return losses.mean() / logits.shape[1]
 
 
-class Habits(nn.Module):
-    """Each record's own leaning toward each kind, which is fitted beside the network and then thrown away.
+class RecordBias(nn.Module):
+    """Each record's own bias toward each kind, which is fitted beside the network and then thrown away.
 
     Where the line between normal and early lies differs from record to record. A network that had to explain
     that would learn to recognise the patients.
@@ -70,18 +70,18 @@ class Habits(nn.Module):
 
     def __init__(self, records: int) -> None:
         super().__init__()
-        self.leanings = nn.Parameter(torch.zeros(records, Kinds.WIDTH))
+        self.biases = nn.Parameter(torch.zeros(records, BeatClasses.WIDTH))
 
     def forward(self, excerpts: list[Excerpt]) -> Tensor:
-        habit = stacked(excerpts, "habit")
-        leaning = 3 * self.leanings[habit] * (habit > 0)[:, None]
-        return (leaning - leaning.mean(dim=-1, keepdim=True))[:, None]
+        record_number = stacked(excerpts, "record_number")
+        bias = 3 * self.biases[record_number] * (record_number > 0)[:, None]
+        return (bias - bias.mean(dim=-1, keepdim=True))[:, None]
 
 
 def batch_losses(
     long: list[Excerpt],
     short: list[Excerpt],
-    loss: Callable[[list[Excerpt], Seen, Tensor], Tensor],
+    loss: Callable[[list[Excerpt], Compared, Tensor], Tensor],
     seed: int,
 ) -> Callable[[], Tensor]:
     """Return what draws a batch of each length, and gives the `loss` of its excerpts, as seen, with their timing."""
@@ -100,31 +100,34 @@ def batch_losses(
 
 def fit_member(long: list[Excerpt], short: list[Excerpt], steps: int, muon: bool, seed: int) -> BeatNetwork:
     torch.manual_seed(seed)
-    network, habits = BeatNetwork(), Habits(1 + max(excerpt.habit for excerpt in long + short))
+    network, record_bias = (
+        BeatNetwork(),
+        RecordBias(1 + max(excerpt.record_number for excerpt in long + short)),
+    )
 
-    def excerpts_loss(excerpts: list[Excerpt], seen: Seen, timing: Tensor) -> Tensor:
+    def excerpts_loss(excerpts: list[Excerpt], seen: Compared, timing: Tensor) -> Tensor:
         allowed = stacked(excerpts, "allowed")
         with half_precision():
             guess, logits = (output.float() for output in network(seen, timing))
         rhythm_loss = nn.functional.cross_entropy(
-            logits[..., Kinds.WIDTH :].flatten(0, 1),
+            logits[..., BeatClasses.WIDTH :].flatten(0, 1),
             stacked(excerpts, "rhythms").long().flatten(),
             ignore_index=UNKNOWN,
             reduction="none",
         ).mean()
-        leaning: Tensor = habits(excerpts)
-        kinds = kind_loss(logits[..., : Kinds.WIDTH] + leaning, allowed) + 0.4 * kind_loss(
-            guess + leaning, allowed
+        bias: Tensor = record_bias(excerpts)
+        classes = class_loss(logits[..., : BeatClasses.WIDTH] + bias, allowed) + 0.4 * class_loss(
+            guess + bias, allowed
         )
         return (
-            kinds
-            + record_loss(logits[..., : Kinds.WIDTH], excerpts)
+            classes
+            + record_loss(logits[..., : BeatClasses.WIDTH], excerpts)
             + 0.25 * rhythm_loss
-            + 1e-3 * leaning.square().mean()
+            + 1e-3 * bias.square().mean()
         )
 
     train(
-        nn.ModuleList([network, habits]),
+        nn.ModuleList([network, record_bias]),
         batch_losses(long, short, excerpts_loss, seed),
         steps,
         learning_rate=4e-3 if muon else 3e-3,

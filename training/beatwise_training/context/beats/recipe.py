@@ -21,12 +21,12 @@ from beatwise_training.context.corpus import (
     load_noise,
 )
 from beatwise_training.context.networks import to_graph
-from beatwise_training.context.synthetic.scripts import Scripts, load_scripts
-from beatwise_training.context.synthetic.spoiling import Spoiler
+from beatwise_training.context.synthetic.augmentation import Augmenter
+from beatwise_training.context.synthetic.beat_series import SeriesSource, load_series
 from beatwise_training.export import Graph
 
 LONG_EXCERPTS, SHORT_EXCERPTS = 12_000, 48_000
-STEPS, PUPIL_STEPS = 3300, 2000
+STEPS, STUDENT_STEPS = 3300, 2000
 _INPUTS = ("shapes", "cues", "timing")
 
 
@@ -67,12 +67,12 @@ def fit_pairs(
     return [Ensemble(members[first : first + 2]) for first in range(0, len(members), 2)]
 
 
-def fit_pupils(
+def fit_students(
     pairs: list[Calibrated], long: list[Excerpt], short: list[Excerpt], steps: int, seed: int, workers: int
 ) -> list[Ensemble]:
     """Return a network taught by each fold's pair, and last one taught by all the pairs.
 
-    On held-out patients, a pupil is as good as its pair, and pairs that saw other patients err less together.
+    On held-out patients, a student is as good as its pair, and pairs that saw other patients err less together.
     """
     jobs = [delayed(distilled)(pairs, long, short, steps, seed)]  # the longest first
     jobs += [
@@ -121,16 +121,18 @@ def fitted_graphs(
 ) -> tuple[list[Graph], dict[str, Any]]:
     """Return a network that has not seen each fold, last the one to ship, and the parameters to record.
 
-    `model` has the scanner and the timing networks.
+    `model` has the detector and the timing networks.
     """
     rng = np.random.default_rng(seed)
     excerpts = Excerpts(
-        traces, Scripts(load_scripts(data, "ltafdb"), rng), Spoiler(load_noise(data), rng), model
+        traces, SeriesSource(load_series(data, "ltafdb"), rng), Augmenter(load_noise(data), rng), model
     )
     long, short = draw_pool(excerpts.draw_long, LONG_EXCERPTS), draw_pool(excerpts.draw_short, SHORT_EXCERPTS)
     plain = excerpts.plain_sets()
     pairs, figures = cross_validated(fit_pairs(long, short, STEPS, seed, workers=2), plain)
     print(f"beats, held-out pairs: {figures}", flush=True)
-    networks, figures = cross_validated(fit_pupils(pairs, long, short, PUPIL_STEPS, seed, workers=2), plain)
-    print(f"beats, held-out pupils: {figures}", flush=True)
+    networks, figures = cross_validated(
+        fit_students(pairs, long, short, STUDENT_STEPS, seed, workers=2), plain
+    )
+    print(f"beats, held-out students: {figures}", flush=True)
     return [beats_graph(network, excerpts) for network in networks], {"cross_validation": figures}

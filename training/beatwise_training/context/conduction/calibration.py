@@ -111,7 +111,7 @@ def _with_noise(recording: Recording, noise: Floats, rng: np.random.Generator) -
 
 
 def _kind_shares(trial: Trial) -> Floats:
-    """Return families x kinds: the share of the case's beats in each."""
+    """Return families x classes: the share of the case's beats in each."""
     shares = np.zeros((len(trial.evidence.beats), UNKNOWN + 1))
     np.add.at(shares, (trial.evidence.families.family, trial.case.kind), trial.weight / len(trial.case.kind))
     return shares

@@ -18,8 +18,8 @@ NORMAL, LBBB, RBBB, PACED, VENTRICULAR, CONDUCTED, UNKNOWN = range(7)
 _KIND_OF_SYMBOL = {"N": NORMAL, "L": LBBB, "R": RBBB, "/": PACED, "f": PACED}
 _KIND_OF_SYMBOL |= dict.fromkeys("VrE", VENTRICULAR) | dict.fromkeys("AaJSejnF", CONDUCTED)
 # The first of a strip's labels that is listed here decides. With none, as in pre-excitation, it is NORMAL.
-_KIND_OF_LABEL = {"PACED": PACED, "PACED?": UNKNOWN, "LBBB": LBBB, "RBBB": RBBB}
-_KIND_OF_LABEL |= {"LBBB?": CONDUCTED, "RBBB?": CONDUCTED}
+_CLASS_OF_LABEL = {"PACED": PACED, "PACED?": UNKNOWN, "LBBB": LBBB, "RBBB": RBBB}
+_CLASS_OF_LABEL |= {"LBBB?": CONDUCTED, "RBBB?": CONDUCTED}
 _HANDHELD_STRIPS = 200
 _SPIKE_S = 0.025  # the longest that a pacing spike lasts, once a recorder has filtered it
 
@@ -63,7 +63,7 @@ def resting_case(record: Record) -> Case:
     time_s = energy_peaks(_without_spikes(recording) if "PACED" in record.labels else recording)
     families = shape_families(recording, time_s)
     main = (families.family == np.bincount(families.family).argmax()) & (families.misfit < 2)
-    named = next((kind for label, kind in _KIND_OF_LABEL.items() if label in record.labels), NORMAL)
+    named = next((kind for label, kind in _CLASS_OF_LABEL.items() if label in record.labels), NORMAL)
     kind = np.where(main, named, UNKNOWN)
     if "PVC" in record.labels and not record.labels & {"PACED", "PACED?", "APC", "APC?", "WPW"}:
         rr_s = np.diff(time_s, prepend=-np.inf)

@@ -114,7 +114,7 @@ class Maker:
         return beats, lead
 
     def _child(self, count: int) -> tuple[Floats, Ints]:
-        """A normal beat played faster. A newborn's QRS is nearly as brief as a pacing spike."""
+        """A normal beat sped up. A newborn's QRS is nearly as brief as a pacing spike."""
         beats, lead = self._real(NORMAL, count)
         return _sampled(beats, _TIME_S * self._uniform(1.1, 2.2, count)), lead
 

@@ -12,21 +12,21 @@ from beatwise.arrays import Floats, Mask
 from beatwise.context.beats import rr_probabilities
 from beatwise.context.columns import Rhythms
 from beatwise.context.conduction import lead_index
-from beatwise.context.detection import find_beats, r_peaks, scan
+from beatwise.context.detection import detect, find_beats, r_peaks
 from beatwise.context.judging import judge
 from beatwise.context.rhythm_network import calibrated
 from beatwise.store import Model
 from beatwise_training.context.corpus import HANDHELD, HOLTER, RESTING, Trace, folds_of
-from beatwise_training.context.rhythm.examples import PLAYED_RULES, SAMPLES
+from beatwise_training.context.rhythm.examples import SAMPLES, SYNTHETIC_RULES
 from beatwise_training.context.rhythm.labels import allowed_rhythms, strip_rhythms
 from beatwise_training.context.synthetic import clocks
+from beatwise_training.context.synthetic.augmentation import Augmenter
 from beatwise_training.context.synthetic.donors import Donors
-from beatwise_training.context.synthetic.playing import play
-from beatwise_training.context.synthetic.spoiling import Spoiler
+from beatwise_training.context.synthetic.synthesis import synthesise
 from beatwise_training.context.truth import Truth, truth_of, with_model_rhythms
 
-_PLAYED = 2000
-_PLAYED_WEIGHT = 0.04  # of all: only these say what VT and the escape rhythms look like
+_SYNTHETIC = 2000
+_SYNTHETIC_WEIGHT = 0.04  # of all: only these say what VT and the escape rhythms look like
 _HOLTER_STEP_BEATS = 100
 _RATES_BPM = (40, 50, 60, 100, 120, 140, 160)
 
@@ -38,9 +38,9 @@ class Answer:
     allowed: Mask
 
 
-def calibrated_on(traces: Sequence[Trace], held_out: Sequence[Model], spoiler: Spoiler) -> dict[str, Any]:
+def calibrated_on(traces: Sequence[Trace], held_out: Sequence[Model], augmenter: Augmenter) -> dict[str, Any]:
     """Return the rhythm network's parameters. `held_out` has a model that has not seen each fold."""
-    answers = list(held_out_answers(traces, held_out, spoiler))
+    answers = list(held_out_answers(traces, held_out, augmenter))
     calibration = fitted(answers)
     scores = figures(answers, calibration)
     print(f"rhythm, held-out F1: {scores}", flush=True)
@@ -52,21 +52,23 @@ def calibrated_on(traces: Sequence[Trace], held_out: Sequence[Model], spoiler: S
 
 
 def held_out_answers(
-    traces: Sequence[Trace], held_out: Sequence[Model], spoiler: Spoiler
+    traces: Sequence[Trace], held_out: Sequence[Model], augmenter: Augmenter
 ) -> Iterator[Answer]:
     truths = [with_model_rhythms(truth_of(trace), trace, held_out[0]) for trace in traces]
     for number, (trace, truth) in enumerate(zip(traces, truths, strict=True)):
         if len(truth.time_s) > 2:
             (fold,) = folds_of([trace.record])
             yield from _recorded(trace, truth, held_out[fold], number % 2 == 0)
-    donors = Donors(traces, truths, spoiler.rng)
-    for number in range(_PLAYED):
-        rhythm = clocks.drawn(PLAYED_RULES, spoiler.rng)
-        played = play(rhythm, donors, spoiler, SAMPLES)
-        if len(folds := folds_of(played.lenders)) == 1:
+    donors = Donors(traces, truths, augmenter.rng)
+    for number in range(_SYNTHETIC):
+        rhythm = clocks.drawn(SYNTHETIC_RULES, augmenter.rng)
+        synthetic = synthesise(rhythm, donors, augmenter, SAMPLES)
+        if len(folds := folds_of(synthetic.sources)) == 1:
             count = 1 + number % 2
-            _, terms = _opinions(played.leads[:count], played.lead_names[:count], held_out[min(folds)])
-            yield from (Answer("played", one, np.arange(Rhythms.WIDTH) == rhythm.rhythm) for one in terms[:1])
+            _, terms = _opinions(synthetic.leads[:count], synthetic.lead_names[:count], held_out[min(folds)])
+            yield from (
+                Answer("synthetic", one, np.arange(Rhythms.WIDTH) == rhythm.rhythm) for one in terms[:1]
+            )
 
 
 def _recorded(trace: Trace, truth: Truth, model: Model, is_even: bool) -> Iterator[Answer]:
@@ -85,7 +87,7 @@ def _recorded(trace: Trace, truth: Truth, model: Model, is_even: bool) -> Iterat
 
 
 def _opinions(band: Floats, names: Sequence[str], model: Model) -> tuple[Floats, Floats]:
-    view = scan(np.ascontiguousarray(band), model)
+    view = detect(np.ascontiguousarray(band), model)
     time_s = r_peaks(view, find_beats(view.qrs)[0])
     leads = np.array([lead_index(name) for name in names or [""] * len(band)])
     return time_s, judge(band, view, leads, time_s, np.diff(time_s, prepend=np.nan), model).opinions
@@ -97,8 +99,8 @@ def fitted(answers: Sequence[Answer]) -> dict[str, list[float]]:
         np.array([one.terms for one in answers], float),
         np.array([one.allowed for one in answers]),
     )
-    played = np.array([one.view == "played" for one in answers])
-    weight = np.where(played, _PLAYED_WEIGHT * len(answers) / max(played.sum(), 1), 1)
+    synthetic = np.array([one.view == "synthetic" for one in answers])
+    weight = np.where(synthetic, _SYNTHETIC_WEIGHT * len(answers) / max(synthetic.sum(), 1), 1)
     count = terms.shape[-1]
 
     def loss(values: Floats) -> tuple[float, Floats]:

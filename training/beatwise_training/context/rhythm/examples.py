@@ -1,4 +1,4 @@
-"""The rhythm network's training examples: ten seconds of two leads, real or played, with their beats."""
+"""The rhythm network's training examples: ten seconds of two leads, real or synthetic, with their beats."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,17 +15,17 @@ from beatwise.signal.cleaning import FS_HZ, normalise, upright
 from beatwise_training.context.corpus import HANDHELD, RESTING, Trace, folds_of
 from beatwise_training.context.rhythm.labels import allowed_rhythms
 from beatwise_training.context.synthetic import clocks
+from beatwise_training.context.synthetic.augmentation import Augmenter, qrs_size
 from beatwise_training.context.synthetic.donors import Donors
-from beatwise_training.context.synthetic.playing import play
-from beatwise_training.context.synthetic.spoiling import Spoiler, qrs_size
+from beatwise_training.context.synthetic.synthesis import synthesise
 from beatwise_training.context.truth import Truth
 from beatwise_training.data.datasets import ALARMS
 
 SAMPLES = 1248
 EXAMPLE_S = SAMPLES / FS_HZ
-PLAYED_SHARE = 0.3
-# Sinus rhythm and AF are played too, or a played signal would itself be the sign of a rare rhythm.
-PLAYED_RULES: dict[clocks.Rule, int] = {
+SYNTHETIC_SHARE = 0.3
+# Sinus rhythm and AF are synthetic too, or a synthetic signal would itself be the sign of a rare rhythm.
+SYNTHETIC_RULES: dict[clocks.Rule, int] = {
     **{clocks.sinus_rhythm: 27, clocks.fibrillation: 7, clocks.flutter: 11, clocks.ectopic_atrial: 2},
     **{
         clocks.supraventricular_tachycardia: 11,
@@ -61,8 +61,8 @@ class Example:
 
 
 class Examples:
-    def __init__(self, traces: Sequence[Trace], truths: Sequence[Truth], spoiler: Spoiler) -> None:
-        self.spoiler, self.rng = spoiler, spoiler.rng
+    def __init__(self, traces: Sequence[Trace], truths: Sequence[Truth], augmenter: Augmenter) -> None:
+        self.augmenter, self.rng = augmenter, augmenter.rng
         self.donors = Donors(traces, truths, self.rng)
         groups = defaultdict(list)
         for trace, truth in zip(traces, truths, strict=True):
@@ -73,14 +73,14 @@ class Examples:
         self._cumulative = np.cumsum([_SHARES[name] for name in groups])
 
     def draw(self) -> Example | None:
-        return self._played() if self.spoiler.chance(PLAYED_SHARE) else self._recorded()
+        return self._synthetic() if self.augmenter.chance(SYNTHETIC_SHARE) else self._recorded()
 
-    def _played(self) -> Example | None:
-        rhythm = clocks.drawn(PLAYED_RULES, self.rng)
-        played = play(rhythm, self.donors, self.spoiler, SAMPLES)
+    def _synthetic(self) -> Example | None:
+        rhythm = clocks.drawn(SYNTHETIC_RULES, self.rng)
+        synthetic = synthesise(rhythm, self.donors, self.augmenter, SAMPLES)
         allowed = np.tile(np.arange(Rhythms.WIDTH) == rhythm.rhythm, (len(rhythm.beat_s), 1))
         return self._observed(
-            played.leads, played.lead_names, rhythm.beat_s, allowed, folds_of(played.lenders)
+            synthetic.leads, synthetic.lead_names, rhythm.beat_s, allowed, folds_of(synthetic.sources)
         )
 
     def _recorded(self) -> Example | None:
@@ -88,23 +88,23 @@ class Examples:
         group = self._groups[np.searchsorted(self._cumulative, rng.uniform(0, self._cumulative[-1]))]
         trace, time_s, allowed, known = group[rng.integers(len(group))]
         centre = rng.choice(known)
-        if self.spoiler.chance(0.3):  # favour what is not sinus rhythm, and VT most
+        if self.augmenter.chance(0.3):  # favour what is not sinus rhythm, and VT most
             picks = rng.choice(known, 20)
             centre = picks[np.argmax(~allowed[picks, Rhythms.SINUS] * (1 + allowed[picks, Rhythms.VT]))]
         near = slice(max(centre - 50, 0), centre + 50)
         speed = float(np.exp(np.clip(rng.normal(0, 0.08), -0.2, 0.2)))
-        if allowed[near].sum() == allowed[near, Rhythms.SINUS].sum() and self.spoiler.chance(0.1):
-            # A child's sinus rhythm is like an adult's, played faster.
+        if allowed[near].sum() == allowed[near, Rhythms.SINUS].sum() and self.augmenter.chance(0.1):
+            # A child's sinus rhythm is like an adult's, sped up.
             speed = float(np.clip(np.median(np.diff(time_s[near])) / rng.uniform(0.33, 0.6), 1, 2.1))
         duration_s = min(
-            speed * EXAMPLE_S * (1 if self.spoiler.chance(0.85) else rng.uniform(0.4, 1)), trace.duration_s
+            speed * EXAMPLE_S * (1 if self.augmenter.chance(0.85) else rng.uniform(0.4, 1)), trace.duration_s
         )
         start_s = np.clip(time_s[centre] - rng.uniform(0, duration_s), 0, trace.duration_s - duration_s)
         leads = trace.two_leads(rng)
         band = trace.at(np.arange(start_s, start_s + duration_s, speed / FS_HZ)[:SAMPLES], leads)
         names = [trace.lead_names[lead] if trace.lead_names else "" for lead in leads]
-        if len(trace.fine) > 1 and self.spoiler.chance(0.12):
-            band, names = self.spoiler.mixed(band), ["", ""]
+        if len(trace.fine) > 1 and self.augmenter.chance(0.12):
+            band, names = self.augmenter.mixed(band), ["", ""]
         return self._observed(
             band, names, (time_s[near] - start_s) / speed, allowed[near], folds_of([trace.record])
         )
@@ -112,7 +112,7 @@ class Examples:
     def _observed(
         self, band: Floats, names: list[str], time_s: Floats, allowed: Mask, folds: frozenset[int]
     ) -> Example | None:
-        rng, chance = self.rng, self.spoiler.chance
+        rng, chance = self.rng, self.augmenter.chance
         # A detector marks any part of a QRS, and now and then errs.
         time_s = np.sort(time_s + rng.normal(0, 0.01) + rng.normal(0, rng.exponential(0.002), len(time_s)))
         if chance(0.02) and len(time_s) > 3:
@@ -127,7 +127,7 @@ class Examples:
         else:
             context = rr_context(np.diff(time_s[heard], prepend=np.nan))
         leads = np.array([lead_index(name) for name in names]) * chance(0.8)
-        signal = normalise(self._spoiled(band))
+        signal = normalise(self._augmented(band))
         signal = np.where(leads[:, None] == UNNAMED, upright(signal), signal)
         signal *= np.where(rng.random((2, 1)) < np.where(leads[:, None] == UNNAMED, 0.15, 0.02), -1, 1)
         channels = np.zeros((2, 3, SAMPLES), np.float16)
@@ -135,15 +135,15 @@ class Examples:
         channels[..., : seen.shape[2]] = seen
         return Example(channels, leads, beat_frames(time_s[heard]), context, allowed[heard], folds)
 
-    def _spoiled(self, band: Floats) -> Floats:
-        rng, chance = self.rng, self.spoiler.chance
+    def _augmented(self, band: Floats) -> Floats:
+        rng, chance = self.rng, self.augmenter.chance
         for lead in band:
-            lead[:] = self.spoiler.other_device(lead)
+            lead[:] = self.augmenter.other_device(lead)
             if chance(0.3):
                 snr_db = rng.uniform(4, 14) if chance(0.3) else rng.uniform(14, 32)
-                lead[:] = self.spoiler.add_noise(lead, qrs_size(lead), snr_db)
+                lead[:] = self.augmenter.add_noise(lead, qrs_size(lead), snr_db)
         if chance(0.03):
-            band[1] = self.spoiler.noise(band.shape[1], any_kind=True)
+            band[1] = self.augmenter.noise(band.shape[1], any_kind=True)
         return band
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from beatwise.arrays import Mask
 from beatwise.context.columns import Rhythms
 from beatwise_training.context.corpus import HANDHELD, HOLTER, MALIGNANT, Trace
-from beatwise_training.context.synthetic.scripts import AF, NORMAL, SINUS
+from beatwise_training.context.synthetic.beat_series import AF, NORMAL, SINUS
 from beatwise_training.context.truth import Truth
 from beatwise_training.data.datasets import ALARMS, Record, within
 

@@ -15,7 +15,7 @@ from beatwise_training.context.corpus import FOLDS, Trace, load_noise
 from beatwise_training.context.networks import half_precision, to_graph, train
 from beatwise_training.context.rhythm.examples import Example, Examples
 from beatwise_training.context.rhythm.network import RhythmNetwork
-from beatwise_training.context.synthetic.spoiling import Spoiler
+from beatwise_training.context.synthetic.augmentation import Augmenter
 from beatwise_training.context.truth import truth_of, with_model_rhythms
 from beatwise_training.export import Graph
 
@@ -29,7 +29,7 @@ def fitted_graphs(traces: Sequence[Trace], data: Path, models: Path, seed: int) 
     """Return a network that has not seen each fold, and last the one to ship. Needs `timing` and `rr` in `models`."""
     model, rng = ModelStore(models).get(DEFAULT_MODEL), np.random.default_rng(seed)
     truths = [with_model_rhythms(truth_of(trace), trace, model) for trace in traces]
-    examples = Examples(traces, truths, Spoiler(load_noise(data), rng))
+    examples = Examples(traces, truths, Augmenter(load_noise(data), rng))
     pool = [example for _ in range(EXAMPLES) if (example := examples.draw())]
     networks = [
         fit_network([one for one in pool if fold not in one.folds], FOLD_STEPS, seed + fold)

@@ -7,9 +7,9 @@ import numpy as np
 
 from beatwise.arrays import Floats, Mask
 from beatwise.context.columns import Rhythms
-from beatwise_training.context.synthetic.script_rules import sinus
+from beatwise_training.context.synthetic.series_rules import sinus
 
-START_S, END_S = -15.0, 25.0  # round the seconds that are played, so that their intervals have a context
+START_S, END_S = -15.0, 25.0  # round the seconds that are synthetic, so that their intervals have a context
 
 
 @dataclass

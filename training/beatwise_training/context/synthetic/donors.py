@@ -1,4 +1,4 @@
-"""Real patients' beats, which synthetic rhythms are played with."""
+"""Real patients' beats, which synthetic rhythms are synthetic with."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise_training.context.corpus import FINE_HZ, HOLTER, RESTING, Trace
-from beatwise_training.context.synthetic.scripts import NORMAL, SINUS, VENTRICULAR
+from beatwise_training.context.synthetic.beat_series import NORMAL, SINUS, VENTRICULAR
 from beatwise_training.context.truth import Truth
 from beatwise_training.data.datasets import Record
 

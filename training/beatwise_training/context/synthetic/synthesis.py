@@ -6,6 +6,7 @@ import numpy as np
 
 from beatwise.arrays import Floats
 from beatwise.signal.cleaning import FS_HZ, without_baseline
+from beatwise_training.context.synthetic.augmentation import Augmenter
 from beatwise_training.context.synthetic.clocks import Clocks
 from beatwise_training.context.synthetic.donors import Donor, Donors
 from beatwise_training.context.synthetic.rendering import (
@@ -16,25 +17,26 @@ from beatwise_training.context.synthetic.rendering import (
     levelled,
     ventricular_complexes,
 )
-from beatwise_training.context.synthetic.spoiling import Spoiler
 from beatwise_training.data.datasets import Record
 
 _P_WINDOW_S = np.array([[-0.28, -0.07]])
 
 
 @dataclass(frozen=True)
-class Played:
+class Synthetic:
     leads: Floats  # 2 x samples
     lead_names: list[str]
     height: Floats  # of the host's QRS in each lead
     p_s: Floats  # the middle of each P wave
-    lenders: list[Record]
+    sources: list[Record]
 
 
-def play(clocks: Clocks, donors: Donors, spoiler: Spoiler, length: int, wide_gain: float = 1.0) -> Played:
+def synthesise(
+    clocks: Clocks, donors: Donors, augmenter: Augmenter, length: int, wide_gain: float = 1.0
+) -> Synthetic:
     """Play from second 0. `wide_gain` enlarges the ventricular beats beside the host's own."""
-    rng, host = spoiler.rng, donors.host()
-    leads, lenders = host.trace.two_leads(rng), [host.trace.record]
+    rng, host = augmenter.rng, donors.host()
+    leads, sources = host.trace.two_leads(rng), [host.trace.record]
 
     def heard(time_s: Floats) -> Floats:
         return time_s[(time_s > -0.7) & (time_s < length / FS_HZ + 0.4)]
@@ -48,8 +50,8 @@ def play(clocks: Clocks, donors: Donors, spoiler: Spoiler, length: int, wide_gai
         signal += laid_out(beats, own_s, length)
     if len(wide_s := heard(clocks.beat_s[clocks.wide])):
         focus = donors.focus()
-        lenders.append(focus.trace.record)
-        signal += wide_gain * height * _ventricular_beats(focus, wide_s, float(rr_s[0]), length, spoiler)
+        sources.append(focus.trace.record)
+        signal += wide_gain * height * _ventricular_beats(focus, wide_s, float(rr_s[0]), length, augmenter)
 
     p_s = [np.empty(0)]
     for due_s, is_sinus in ((heard(clocks.sinus_s), True), (heard(clocks.foreign_s), False)):
@@ -61,20 +63,22 @@ def play(clocks: Clocks, donors: Donors, spoiler: Spoiler, length: int, wide_gai
             gain = np.exp(rng.normal(0.1, 0.2)) if is_sinus else -rng.uniform(0.4, 1.3, (2, 1))
             signal += gain * laid_out(waves, due_s, length)
     for lead, size in zip(signal, height.ravel(), strict=True):
-        lead += size * rng.uniform(0.002, 0.015) * spoiler.noise(length)
+        lead += size * rng.uniform(0.002, 0.015) * augmenter.noise(length)
         if clocks.fibrillating:
-            lead += size * rng.exponential(0.03) * fibrillatory_waves(length, spoiler)
+            lead += size * rng.exponential(0.03) * fibrillatory_waves(length, augmenter)
         if len(flutter_s := heard(clocks.flutter_s)) > 1:
             lead += (
                 size * np.exp(rng.uniform(np.log(0.02), np.log(0.16))) * flutter_waves(length, flutter_s, rng)
             )
     names = [host.trace.lead_names[lead] if host.trace.lead_names else "" for lead in leads]
-    return Played(without_baseline(signal), names, height.ravel(), np.concatenate(p_s), lenders)
+    return Synthetic(without_baseline(signal), names, height.ravel(), np.concatenate(p_s), sources)
 
 
-def _ventricular_beats(focus: Donor, beat_s: Floats, rr_s: float, length: int, spoiler: Spoiler) -> Floats:
+def _ventricular_beats(
+    focus: Donor, beat_s: Floats, rr_s: float, length: int, augmenter: Augmenter
+) -> Floats:
     """One ventricular beat over and over, about 1 high, with a T wave that comes sooner the faster it beats."""
-    rng = spoiler.rng
+    rng = augmenter.rng
     lag_s = lags_s(beat_s) / rng.uniform(0.95, 1.3)
     hurry = np.clip((0.75 / rr_s) ** rng.uniform(0.3, 0.6), 0.9, 1.8)
     lag_s = np.where(lag_s > 0.07, 0.07 + (lag_s - 0.07) * hurry, lag_s)

@@ -10,7 +10,7 @@ from beatwise.signal.cleaning import FS_HZ, clean
 _BANK_S = 1200
 
 
-class Spoiler:
+class Augmenter:
     """Draws noise, and applies it with other faults to cleaned leads at FS_HZ."""
 
     def __init__(self, recorded: dict[str, Floats], rng: np.random.Generator) -> None:

@@ -1,4 +1,4 @@
-"""The scanner's training examples: a few seconds of two leads, real or played, and spoiled in many ways."""
+"""The detector's training examples: a few seconds of two leads, real or synthetic, and augmented in many ways."""
 
 from dataclasses import dataclass
 
@@ -7,29 +7,29 @@ import torch
 from torch import Tensor
 
 from beatwise.arrays import Floats
-from beatwise.context.detection import FRAME_SAMPLES, NOISE, P_WAVE, QRS, VF, frame_times_s, scanner_input
+from beatwise.context.detection import FRAME_SAMPLES, NOISE, P_WAVE, QRS, VF, detector_input, frame_times_s
 from beatwise.signal.cleaning import FS_HZ, Heights, normalise, qrs_heights
 from beatwise_training.context.corpus import HANDHELD, HOLTER, MALIGNANT, RESTING, Trace
 from beatwise_training.context.synthetic import clocks
 from beatwise_training.context.synthetic.artefacts import calibration_pulses, clipped_hum, pacing_spikes
+from beatwise_training.context.synthetic.augmentation import Augmenter, bumps, qrs_size
 from beatwise_training.context.synthetic.donors import Donors
-from beatwise_training.context.synthetic.playing import play
-from beatwise_training.context.synthetic.spoiling import Spoiler, bumps, qrs_size
+from beatwise_training.context.synthetic.synthesis import synthesise
 from beatwise_training.context.truth import truth_of
 from beatwise_training.data.datasets import ALARMS, within
 
 CROP_SAMPLES = 1024
 CROP_S = CROP_SAMPLES / FS_HZ
 FRAME_TIMES_S = frame_times_s(CROP_SAMPLES // FRAME_SAMPLES)
-HEAT_WIDTH_S = 0.036
+TARGET_WIDTH_S = 0.036
 PAIRS_PER_BATCH = 16
 UNKNOWN = -1.0  # a target that takes no part in the loss
 SHARES = {
     **{"mitdb": 0.18, "svdb": 0.2, "cudb": 0.12, "vfdb": 0.08, HANDHELD: 0.14, ALARMS: 0.1},
     **{"ludb": 0.09, "ptb-xl": 0.1, "ecg-arrhythmia": 0.03},
 }
-PURE_NOISE_SHARE, PLAYED_SHARE = 0.045, 0.16
-_PLAYED_RULES: dict[clocks.Rule, int] = {
+PURE_NOISE_SHARE, SYNTHETIC_SHARE = 0.045, 0.16
+_SYNTHETIC_RULES: dict[clocks.Rule, int] = {
     **{clocks.sinus_rhythm: 30, clocks.ventricular_tachycardia: 24, clocks.supraventricular_tachycardia: 5},
     **{clocks.second_degree_block: 8, clocks.third_degree_block: 10, clocks.junctional: 4},
     **{clocks.flutter: 8, clocks.fibrillation: 10, clocks.idioventricular: 2},
@@ -46,10 +46,10 @@ class Crop:
 
 
 class Crops:
-    """Draws spoiled training crops."""
+    """Draws augmented training crops."""
 
-    def __init__(self, traces: list[Trace], spoiler: Spoiler) -> None:
-        self.spoiler, self.rng = spoiler, spoiler.rng
+    def __init__(self, traces: list[Trace], augmenter: Augmenter) -> None:
+        self.augmenter, self.rng = augmenter, augmenter.rng
         groups = {name: [trace for trace in traces if trace.record.database == name] for name in SHARES}
         self.groups = {name: group for name, group in groups.items() if group}
         self.noisy = [trace for trace in traces if "NOISE" in trace.record.labels]
@@ -68,26 +68,26 @@ class Crops:
         # The level creeps up over minutes, and an artefact can leave it far above the QRS.
         lifted = np.where(self.rng.random(before.shape) < 0.1, self.rng.uniform(0, 3.5, before.shape), 0)
         level = np.maximum(level, before) * np.exp(lifted + self.rng.exponential(0.2, before.shape))
-        signal = scanner_input(normalise(band, running), Heights(running, level))
+        signal = detector_input(normalise(band, running), Heights(running, level))
         return torch.from_numpy(signal), torch.from_numpy(np.stack([crop.targets for crop in crops]))
 
     def draw(self) -> Crop:
         targets = np.full((2, NOISE + 1, len(FRAME_TIMES_S)), UNKNOWN, np.float32)
         crop = Crop(np.zeros((2, CROP_SAMPLES), np.float32), targets, np.zeros(2))
-        if self.spoiler.chance(PURE_NOISE_SHARE):
-            self._drown(crop, 0)
-            self._drown(crop, 1)
+        if self.augmenter.chance(PURE_NOISE_SHARE):
+            self._replace_by_noise(crop, 0)
+            self._replace_by_noise(crop, 1)
             return crop
-        if self.spoiler.chance(PLAYED_SHARE):
-            self._play(crop)
+        if self.augmenter.chance(SYNTHETIC_SHARE):
+            self._synthesise(crop)
         else:
             self._record(crop)
-        crop.leads *= np.array([[self.spoiler.sign()], [self.spoiler.sign()]])
+        crop.leads *= np.array([[self.augmenter.sign()], [self.augmenter.sign()]])
         return crop
 
     def _record(self, crop: Crop) -> None:
         group = list(self.groups.values())[int(np.searchsorted(self.cumulative[:-1], self.rng.random()))]
-        if group[0].record.database == HANDHELD and self.noisy and self.spoiler.chance(0.25):
+        if group[0].record.database == HANDHELD and self.noisy and self.augmenter.chance(0.25):
             group = self.noisy
         trace = group[self.rng.integers(len(group))]
         beat_s = self._cut(trace, crop)
@@ -95,29 +95,31 @@ class Crops:
             crop.targets[:, QRS], crop.targets[:, NOISE] = UNKNOWN, 1
         else:
             self._reshape(crop, beat_s, trace)
-            self._spoil(crop, lightly=trace.record.database == ALARMS)
+            self._augment(crop, lightly=trace.record.database == ALARMS)
 
-    def _play(self, crop: Crop) -> None:
+    def _synthesise(self, crop: Crop) -> None:
         """VT, P waves on their own, small beats beside large ones, and ventricles that stop while the atria go on."""
-        rng, chance = self.rng, self.spoiler.chance
-        rhythm, wide_gain, stops = clocks.drawn(_PLAYED_RULES, rng), 1.0, False
+        rng, chance = self.rng, self.augmenter.chance
+        rhythm, wide_gain, stops = clocks.drawn(_SYNTHETIC_RULES, rng), 1.0, False
         if not rhythm.wide.all() and chance(0.38):
             stops, start_s = True, rng.uniform(-8, 5)
             beating = (rhythm.beat_s < start_s) | (rhythm.beat_s > start_s + rng.uniform(3, 20))
             rhythm.beat_s, rhythm.wide = rhythm.beat_s[beating], rhythm.wide[beating]
         elif not rhythm.wide.all() and chance(0.4):
             rhythm, wide_gain = _with_ventricular_beats(rhythm, rng), np.exp(rng.uniform(0, 2.7))
-        played = play(rhythm, self.donors, self.spoiler, CROP_SAMPLES, wide_gain)
-        crop.leads, crop.level = played.leads, 0.7 * played.height * stops
-        crop.targets[:, QRS], crop.targets[:, [VF, NOISE]] = _heat(rhythm.beat_s), 0
+        synthetic = synthesise(rhythm, self.donors, self.augmenter, CROP_SAMPLES, wide_gain)
+        crop.leads, crop.level = synthetic.leads, 0.7 * synthetic.height * stops
+        crop.targets[:, QRS], crop.targets[:, [VF, NOISE]] = _qrs_target(rhythm.beat_s), 0
         if not rhythm.wide.any():
             crop.targets[:, P_WAVE] = (
-                np.abs(FRAME_TIMES_S[:, None] - played.p_s).min(axis=1, initial=9) < 0.05
+                np.abs(FRAME_TIMES_S[:, None] - synthetic.p_s).min(axis=1, initial=9) < 0.05
             )
         if chance(0.35 if stops else 0.03):
-            self._add_idle_spikes(crop, played.height)
-        self._spoil(
-            crop, lightly=stops or wide_gain > 1.5, sizes=played.height if stops or wide_gain > 1.5 else None
+            self._add_idle_spikes(crop, synthetic.height)
+        self._augment(
+            crop,
+            lightly=stops or wide_gain > 1.5,
+            sizes=synthetic.height if stops or wide_gain > 1.5 else None,
         )
 
     def _cut(self, trace: Trace, crop: Crop) -> Floats:
@@ -126,15 +128,15 @@ class Crops:
         speed = float(np.exp(np.clip(rng.normal(0, 0.14), -0.35, 0.35)))
         if trace.record.database in MALIGNANT:  # speed is part of what tells VT from VF
             speed **= 0.5
-        elif trace.symbols is not None and self.spoiler.chance(0.04):  # a child's fast, narrow beats
+        elif trace.symbols is not None and self.augmenter.chance(0.04):  # a child's fast, narrow beats
             speed = rng.uniform(1.4, 2)
         speed = min(speed, trace.duration_s / CROP_S)
         start_s = float(
             np.clip(self._centre_s(trace) - rng.uniform(0, CROP_S), 0, trace.duration_s - CROP_S * speed)
         )
         crop.leads = trace.at(start_s + speed * np.arange(CROP_SAMPLES) / FS_HZ, trace.two_leads(rng))
-        if len(trace.fine) > 1 and self.spoiler.chance(0.15 if trace.record.database == ALARMS else 0.35):
-            crop.leads = self.spoiler.mixed(crop.leads)
+        if len(trace.fine) > 1 and self.augmenter.chance(0.15 if trace.record.database == ALARMS else 0.35):
+            crop.leads = self.augmenter.mixed(crop.leads)
         if trace.record.database in (*MALIGNANT, ALARMS):
             fading = trace.fading[int(start_s + speed * CROP_S / 2)]
             crop.level = 0.7 * np.array([qrs_size(lead) for lead in crop.leads]) / fading
@@ -149,38 +151,38 @@ class Crops:
         first, last = np.searchsorted(trace.beat_s, [clock_s[0] - 0.5, clock_s[-1] + 0.5])
         beat_s: Floats = (trace.beat_s[first:last] - start_s) / speed
         unsure = within(clock_s, trace.unsure) | in_vf
-        targets[:, QRS] = np.where(unsure, UNKNOWN, _heat(beat_s))
+        targets[:, QRS] = np.where(unsure, UNKNOWN, _qrs_target(beat_s))
         if trace.p_waves is not None:
             targets[:, P_WAVE] = np.where(unsure, UNKNOWN, within(clock_s, trace.p_waves))
         return beat_s
 
     def _centre_s(self, trace: Trace) -> float:
         """Favour what is rare: VF, the shocks and chest compressions after it, and beats that are not normal."""
-        if trace.record.database == ALARMS and self.spoiler.chance(0.7):
+        if trace.record.database == ALARMS and self.augmenter.chance(0.7):
             return trace.duration_s + self.rng.uniform(-6, 4)
-        if trace.vt and self.spoiler.chance(0.25):
+        if trace.vt and self.augmenter.chance(0.25):
             return trace.vt[self.rng.integers(len(trace.vt))][1] + 2
-        if trace.vf and self.spoiler.chance(0.3):
+        if trace.vf and self.augmenter.chance(0.3):
             end_s = trace.vf[self.rng.integers(len(trace.vf))][1]
             if end_s < trace.duration_s:
                 return end_s + CROP_S + self.rng.uniform(0, 50)
-        if trace.vf and self.spoiler.chance(0.25):
+        if trace.vf and self.augmenter.chance(0.25):
             start_s, end_s = trace.vf[self.rng.integers(len(trace.vf))]
             return float(self.rng.uniform(start_s, min(end_s, trace.duration_s))) + CROP_S / 2
-        if trace.beat_s is not None and trace.symbols is not None and self.spoiler.chance(0.35):
+        if trace.beat_s is not None and trace.symbols is not None and self.augmenter.chance(0.35):
             picks = self.rng.integers(len(trace.beat_s), size=40)
             return float(trace.beat_s[picks[np.argmax(trace.symbols[picks] != "N")]])
         return float(self.rng.uniform(CROP_S / 2, trace.duration_s + CROP_S / 2))
 
     def _reshape(self, crop: Crop, beat_s: Floats, trace: Trace) -> None:
         """Add what is not a beat (tall T waves, pacing spikes), and take beats away (block, pauses)."""
-        rng, chance = self.rng, self.spoiler.chance
+        rng, chance = self.rng, self.augmenter.chance
         if len(beat_s) < 3:
             return
         rr_s = float(np.diff(beat_s).mean())
         qt_s = 0.42 * np.sqrt(rr_s)
         for lead in crop.leads:
-            size = qrs_size(lead) * self.spoiler.sign()
+            size = qrs_size(lead) * self.augmenter.sign()
             if chance(0.1):
                 t_waves = bumps(CROP_SAMPLES, beat_s + qt_s * rng.uniform(0.55, 0.8), rng.uniform(0.03, 0.06))
                 lead += size * rng.uniform(0.2, 1.3) * (t_waves - t_waves.mean())
@@ -210,22 +212,22 @@ class Crops:
         crop.level = np.maximum(crop.level, [0.7 * qrs_size(lead) for lead in crop.leads])
         first, last = (min(max(round(time_s * FS_HZ), 0), CROP_SAMPLES - 1) for time_s in (start_s, end_s))
         for lead in crop.leads:
-            hiss = self.spoiler.noise(last - first) * qrs_size(lead) * self.rng.uniform(0, 0.02)
+            hiss = self.augmenter.noise(last - first) * qrs_size(lead) * self.rng.uniform(0, 0.02)
             lead[first:last] = np.linspace(lead[first], lead[last], last - first) + hiss
         erased = within(FRAME_TIMES_S, [(start_s - 0.05, end_s)])
         crop.targets[:, QRS, erased] = 0
         if end_s - start_s > 0.6:
             crop.targets[:, P_WAVE, erased] = UNKNOWN
 
-    def _spoil(self, crop: Crop, lightly: bool, sizes: Floats | None = None) -> None:
-        rng, chance = self.rng, self.spoiler.chance
+    def _augment(self, crop: Crop, lightly: bool, sizes: Floats | None = None) -> None:
+        rng, chance = self.rng, self.augmenter.chance
         lightly = lightly or crop.targets[0, VF].max() > 0
         for index, lead in enumerate(crop.leads):
-            lead[:] = self.spoiler.other_device(lead)
+            lead[:] = self.augmenter.other_device(lead)
             if chance(0.5):
                 snr_db = rng.uniform(14, 30) if lightly or chance(0.35) else rng.uniform(1, 14)
                 snr_db += 0 if sizes is None else 5
-                lead[:] = self.spoiler.add_noise(
+                lead[:] = self.augmenter.add_noise(
                     lead, qrs_size(lead) if sizes is None else sizes[index], snr_db
                 )
                 if snr_db < 4:  # readable or not, as luck has it
@@ -234,39 +236,41 @@ class Crops:
                 limit = qrs_size(lead) * rng.uniform(0.25, 0.6)
                 lead[:] = np.clip(lead, -limit, limit)
             if index and chance(0.04):
-                self._drown(crop, index)
+                self._replace_by_noise(crop, index)
         if chance(0.012):  # both leads are unplugged, or calibrated, for a while
             span, kind = (
                 slice(*sorted(rng.integers(-400, CROP_SAMPLES + 400, 2).clip(0, CROP_SAMPLES))),
                 rng.random(),
             )
             if span.stop - span.start > FS_HZ:
-                self._drown(crop, 0, span, 0.4 * kind)
-                self._drown(crop, 1, span, 0.4 * kind)
+                self._replace_by_noise(crop, 0, span, 0.4 * kind)
+                self._replace_by_noise(crop, 1, span, 0.4 * kind)
 
-    def _drown(self, crop: Crop, lead: int, span: slice | None = None, kind: float | None = None) -> None:
+    def _replace_by_noise(
+        self, crop: Crop, lead: int, span: slice | None = None, kind: float | None = None
+    ) -> None:
         """Replace a lead, or a span of it, by noise alone. A low `kind` is pulses or clipped hum."""
         rng = self.rng
         if span is None:
-            late = crop.leads[lead].any() and self.spoiler.chance(0.5)
+            late = crop.leads[lead].any() and self.augmenter.chance(0.5)
             span = slice(int(rng.integers(CROP_SAMPLES - 300)) if late else 0, CROP_SAMPLES)
         kind, length = rng.random() * 1.8 if kind is None else kind, span.stop - span.start
         size = qrs_size(crop.leads[lead]) * 4 ** rng.uniform(-1.3, 0.5)
         if kind < 0.2:
-            noise = 2 * self.spoiler.sign() * calibration_pulses(length, rng)
+            noise = 2 * self.augmenter.sign() * calibration_pulses(length, rng)
         elif kind < 0.4:
             noise = clipped_hum(length, rng)
         else:
-            noise = self.spoiler.noise(length, any_kind=self.spoiler.chance(0.6))
+            noise = self.augmenter.noise(length, any_kind=self.augmenter.chance(0.6))
         crop.leads[lead, span] = size * noise
-        drowned = crop.targets[lead, :, span.start // FRAME_SAMPLES : span.stop // FRAME_SAMPLES]
-        drowned[[QRS, VF]], drowned[P_WAVE], drowned[NOISE] = 0, UNKNOWN, 1
+        replaced = crop.targets[lead, :, span.start // FRAME_SAMPLES : span.stop // FRAME_SAMPLES]
+        replaced[[QRS, VF]], replaced[P_WAVE], replaced[NOISE] = 0, UNKNOWN, 1
 
 
-def _heat(beat_s: Floats) -> Floats:
+def _qrs_target(beat_s: Floats) -> Floats:
     distance_s = np.abs(FRAME_TIMES_S[:, None] - beat_s).min(axis=1, initial=9)
-    heat: Floats = np.exp(-0.5 * (distance_s / HEAT_WIDTH_S) ** 2)
-    return heat
+    probability: Floats = np.exp(-0.5 * (distance_s / TARGET_WIDTH_S) ** 2)
+    return probability
 
 
 def _with_ventricular_beats(rhythm: clocks.Clocks, rng: np.random.Generator) -> clocks.Clocks:

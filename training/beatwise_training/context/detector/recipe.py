@@ -1,4 +1,4 @@
-"""The scanner: marks QRS complexes, P waves, VF and noise along one lead, and says how far to trust the lead."""
+"""The detector: marks QRS complexes, P waves, VF and noise along one lead, and says how far to trust the lead."""
 
 import torch
 from torch import Tensor, nn
@@ -8,6 +8,7 @@ from beatwise.context.detection import FRAME_SAMPLES, NOISE, P_WAVE, QRS, VF, WE
 from beatwise_training.context.corpus import (
     Trace,
 )
+from beatwise_training.context.detector.crops import Crops
 from beatwise_training.context.networks import (
     Dilated,
     convolution,
@@ -15,14 +16,13 @@ from beatwise_training.context.networks import (
     to_graph,
     train,
 )
-from beatwise_training.context.scanner.crops import Crops
-from beatwise_training.context.synthetic.spoiling import Spoiler
+from beatwise_training.context.synthetic.augmentation import Augmenter
 from beatwise_training.export import Graph
 
 FIRST_STEPS, STEPS = 1800, 18_000
 
 
-class Scanner(nn.Module):
+class Detector(nn.Module):
     """Works at 31 Hz, with a branch at 8 Hz that sees four seconds to either side."""
 
     def __init__(self) -> None:
@@ -41,7 +41,7 @@ class Scanner(nn.Module):
         return logits[:, : NOISE + 1]  # 16 channels are computed because a full vector register is faster
 
 
-def scanner_loss(logits: Tensor, targets: Tensor) -> Tensor:
+def detector_loss(logits: Tensor, targets: Tensor) -> Tensor:
     """Score each lead alone, and the pair weighed as the service weighs it. The first lead holds the truth."""
     logits = logits.float().reshape(targets.shape)
 
@@ -56,28 +56,28 @@ def scanner_loss(logits: Tensor, targets: Tensor) -> Tensor:
     return 10 * both[QRS] + 3 * both[P_WAVE] + 1.5 * both[VF] + 0.7 * alone[NOISE] + drift
 
 
-def scanner_graph(network: Scanner) -> Graph:
+def detector_graph(network: Detector) -> Graph:
     trials = [
         {"signal": torch.randn(leads, 2, 1, length) / 3} for leads, length in ((2, 1024), (1, 320), (3, 4000))
     ]
     return to_graph(network, trials, {"signal": {0: "leads", 3: "samples"}})
 
 
-def new_scanner() -> Scanner:
-    network: Scanner = Scanner().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+def new_detector() -> Detector:
+    network: Detector = Detector().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     return network
 
 
-def learn(network: Scanner, traces: list[Trace], spoiler: Spoiler, steps: int) -> Graph:
+def learn(network: Detector, traces: list[Trace], augmenter: Augmenter, steps: int) -> Graph:
     """Fit `network` further, on what `traces` have marked."""
-    crops = Crops(traces, spoiler)
+    crops = Crops(traces, augmenter)
 
     def batch_loss() -> Tensor:
         signal, targets = crops.batch()
         with half_precision():
             logits = network(signal)
-        return scanner_loss(logits, targets)
+        return detector_loss(logits, targets)
 
     # On held-out training patients, Muon makes a fifth fewer detection errors than AdamW.
     train(network, batch_loss, steps, learning_rate=6e-3, weight_decay=0.1, muon=True)
-    return scanner_graph(network)
+    return detector_graph(network)
