@@ -54,7 +54,7 @@ def test_strips_are_printed_at_25_mm_per_second_and_10_mm_per_millivolt(unit):
     pixels = page.render(scale=PX_PER_MM * 25.4 / 72).to_numpy()
     ink = (pixels[:, 20 * PX_PER_MM :, :3] < 110).all(axis=2)
     # The baseline is the first long level line; the spikes rise from it.
-    baseline = np.flatnonzero(ink.sum(axis=1) > 60 * PX_PER_MM)[0]
+    baseline = np.flatnonzero(ink.sum(axis=1) > 130 * PX_PER_MM)[0]
     paper = ink[baseline - 14 * PX_PER_MM : baseline]
     heights_mm = np.where(paper.any(axis=0), 14 - paper.argmax(axis=0) / PX_PER_MM, 0)
     spikes_mm = np.flatnonzero(np.diff((heights_mm > 8).astype(int)) == 1) / PX_PER_MM
@@ -122,7 +122,7 @@ def test_the_report_has_the_readers_part_and_the_clock():
         "Conclusion Refer.",
         "Alert at 00:01:00 (+1): Ventricular tachycardia",
         "23:59:00 60 60 60 60 1 0 0 1 0 0 0",
-        "00:00:00 (+1) 130 60 60 60 5 1 1 0 0 0 0 21.4% 7.1%",
+        "00:00:00 (+1) 130 60 60 60 5 1 1 0 0 0 0 23.1% 7.1%",
         "A couplet chosen by the reader, from 00:00:37 (+1)",
         "long " * 40 + "chosen by the reader, from 23:59:10",
         "V reader",

@@ -47,19 +47,24 @@ def rhythm_near(timeline: Timeline, time_s: float) -> Stretch | None:
     near = timeline.between(time_s - NEAR_S, time_s + NEAR_S)
     return min(
         (stretch for stretch in near if stretch.confidence is not None),
-        key=lambda episode: _urgency(episode, time_s),
+        key=lambda episode: _precedence(episode, time_s),
         default=None,
     )
 
 
-def _urgency(episode: Stretch, time_s: float) -> tuple[int, float, float]:
-    """The lowest is the most urgent. Runs and pauses go by how grave they are, the rest by how near."""
-    kind = episode.subtype if episode.subtype in _MOST_URGENT_FIRST else episode.label
-    is_graded = kind in ("ASYSTOLE", "VT", "WIDE_TACHYCARDIA", "PAUSE", "AV_BLOCK_2", "SVT")
+def urgency(label: str | None, subtype: str | None) -> int:
+    """Rank a rhythm, from 0 for the most urgent."""
+    kind = subtype if subtype in _MOST_URGENT_FIRST else label
+    return _MOST_URGENT_FIRST.index(kind or "OTHER")
+
+
+def _precedence(episode: Stretch, time_s: float) -> tuple[int, float, float]:
+    """The lowest comes first. Among equals, runs and pauses go by how grave they are, the rest by how near."""
+    is_graded = episode.label in ("VT", "SVT", "PAUSE", "AV_BLOCK_2") or episode.subtype == "WIDE_TACHYCARDIA"
     away_s = max(episode.start_s - time_s, time_s - episode.end_s, 0)
-    # Sinus bradycardia or tachycardia says more about a symptom than sinus rhythm beside it.
-    grade = gravity(episode) if is_graded else float(episode.subtype is not None)
-    return _MOST_URGENT_FIRST.index(kind), -grade, away_s
+    # Sinus bradycardia says more of a symptom than sinus rhythm beside it, and a suspicion more than none.
+    grade = gravity(episode) if is_graded else bool(episode.subtype) + bool(episode.suspected)
+    return urgency(episode.label, episode.subtype), -grade, away_s
 
 
 def _event(timeline: Timeline, entry: DiaryEntry) -> Event:

@@ -1,6 +1,7 @@
 """The summary that a Holter reader expects, worked out from the labelled beats and episodes."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
@@ -9,7 +10,7 @@ import numpy as np
 
 from beatwise.holter import Burden, Ectopy, Holter, Hour, Rate, RateRange, Run, Runs, Span
 from beatwise.measures.limits import AlertLimits
-from beatwise.measures.timeline import RATE_INTERVALS, Timeline
+from beatwise.measures.timeline import RATE_INTERVALS, Stretch, Timeline
 from beatwise.result import BEAT_LABELS, NO_FAMILY, SUSTAINED_S, Analysis, Beats, Episode, Unreadable
 from beatwise.wording import clock_time
 
@@ -28,6 +29,14 @@ class Measures(Timeline):
     @property
     def readable_s(self) -> float:
         return self.analysis.summary.duration_s - self.unreadable_s
+
+    def is_marked(self, stretch: Stretch) -> bool:
+        """Return whether the stretch is the reader's own: whether they marked half of it, or more."""
+        marked = self.analysis.review.marked
+        first = bisect_right(marked, stretch.start_s, key=lambda one: one.end_s)
+        within = marked[first : bisect_left(marked, stretch.end_s, key=lambda one: one.start_s)]
+        marked_s = sum(min(one.end_s, stretch.end_s) - max(one.start_s, stretch.start_s) for one in within)
+        return bool(within) and 2 * marked_s >= stretch.duration_s
 
 
 def holter_summary(

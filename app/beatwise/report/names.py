@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
+from beatwise.measures.holter import Measures
 from beatwise.measures.timeline import Stretch
 from beatwise.recording import Recording
-from beatwise.result import Review
+from beatwise.result import Event, Review
 from beatwise.wording import DOUBTFUL_BELOW as DOUBTFUL_BELOW
 from beatwise.wording import clock_time
 from beatwise.wording import duration as duration
@@ -126,6 +127,19 @@ def by_kind(stretches: Iterable[Stretch]) -> dict[str, list[Stretch]]:
     for stretch in stretches:
         groups.setdefault(rhythm_name(stretch.label, stretch.subtype, stretch.suspected), []).append(stretch)
     return {name: groups[name] for name in sorted(groups, key=_READING_ORDER.index)}
+
+
+def event_rhythm(event: Event) -> str:
+    return rhythm_name(event.rhythm, event.subtype) if event.rhythm else "Unreadable"
+
+
+def sureness(measures: Measures, stretch: Stretch) -> str:
+    """Return who says so, or how sure the model is; nothing for a stretch that it could not name."""
+    if measures.is_marked(stretch):
+        return "marked by the reader"
+    if stretch.confidence is None or stretch.subtype == "UNCERTAIN":
+        return ""
+    return f"confidence {confidence_percent(stretch.confidence)}%"
 
 
 def lead_names(recording: Recording) -> list[str]:

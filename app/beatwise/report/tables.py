@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatwise.measures.holter import Measures
-from beatwise.measures.timeline import RATE_INTERVALS
-from beatwise.report.names import BEATS, DOUBTFUL_BELOW, by_kind, duration, moment, share
-from beatwise.result import Summary
+from beatwise.measures.timeline import RATE_INTERVALS, Stretch
+from beatwise.report.names import BEATS, DOUBTFUL_BELOW, by_kind, counted, duration, moment, share
+from beatwise.result import SUSTAINED_S, Summary
 
 HOURS = "Hours"
 _ABSENT = "\N{EM DASH}"
@@ -41,7 +41,10 @@ HRV_NAMES = {
 
 @dataclass(frozen=True)
 class Row:
-    """A line of text, and what it is about: a label of beats or of stretches, one beat, or a time."""
+    """A line of text, and what it is about: a label of beats or of stretches, one beat, or a time.
+
+    A row of one cell is a remark on its table, and comes last.
+    """
 
     cells: tuple[str, ...]
     beat_label: str | None = None
@@ -63,7 +66,7 @@ def headlines(measures: Measures) -> list[Row]:
     mean_bpm = summary.heart_rate_bpm
     mean = _ABSENT if mean_bpm is None else f"{mean_bpm:.0f} bpm"
     doubtful = int((measures.beats.confidence < DOUBTFUL_BELOW).sum())
-    unreadable_s = sum(stretch.end_s - stretch.start_s for stretch in measures.analysis.unreadable)
+    af_s, unreadable_s = sum(af.duration_s for af in measures.labelled("AFIB")), measures.unreadable_s
 
     def burden(name: str, label: str) -> Row:
         if not summary.beat_count:
@@ -72,17 +75,16 @@ def headlines(measures: Measures) -> list[Row]:
         cells = (name, f"{count:,}", f"{share(count, summary.beat_count)} of beats")
         return Row(cells, beat_label=label if count else None)
 
-    def time_in(name: str, total_s: float, label: str | None = None) -> Row:
-        if not total_s:
-            return Row((name, _ABSENT, _NO_BEATS if label and not summary.beat_count else "none found"))
-        return Row((name, share(total_s, summary.duration_s), duration(total_s)), stretch_label=label)
-
+    af = Row(("Atrial fibrillation", _ABSENT, "none found" if summary.beat_count else _NO_BEATS))
+    if af_s:
+        af = Row((af.cells[0], share(af_s, measures.readable_s), "of readable time"), stretch_label="AFIB")
+    unreadable = (share(unreadable_s, summary.duration_s), duration(unreadable_s))
     return [
         Row(("Mean rate", mean, f"{summary.beat_count:,} beats")),
         burden("Ventricular", "PVC"),
         burden("Supraventricular", "APC"),
-        time_in("Atrial fibrillation", sum(af.duration_s for af in measures.labelled("AFIB")), "AFIB"),
-        time_in("Unreadable", unreadable_s),
+        af,
+        Row(("Unreadable", *(unreadable if unreadable_s else (_ABSENT, "none found")))),
         Row(("Doubtful beats", f"{doubtful:,}", f"confidence under {DOUBTFUL_BELOW:.0%}")),
     ]
 
@@ -90,18 +92,23 @@ def headlines(measures: Measures) -> list[Row]:
 def tables(measures: Measures) -> list[Table]:
     """Return the tables that have something to say."""
     summary = measures.analysis.summary
-    measured = {name: value for name, value in summary.hrv.items() if value is not None}
     every = [
         _beats(measures),
-        _stretches(measures),
-        _rates(measures),
+        _rhythms(measures),
+        _unreadable(measures),
+        _runs(measures),
         _ectopy(measures),
-        _values("Intervals", _INTERVALS, summary.intervals),
-        _values("Heart rate variability in sinus rhythm", HRV_NAMES, measured),
+        _rates(measures),
+        intervals(measures),
+        _variability(measures),
         _windows(measures),
         hourly(summary),
     ]
     return [table for table in every if table.rows]
+
+
+def intervals(measures: Measures) -> Table:
+    return _values("Intervals", _INTERVALS, measures.analysis.summary.intervals)
 
 
 def hourly(summary: Summary) -> Table:
@@ -124,12 +131,12 @@ def hourly(summary: Summary) -> Table:
             ),
             # An hour without beats is not an hour without findings.
             *(f"{count:,}" if count or hour.beat_count else _ABSENT for count in counts),
-            *(
-                share(part_s, hour.end_s - hour.start_s) if part_s else _ABSENT
-                for part_s in (hour.af_s, hour.unreadable_s)
-            ),
+            share(hour.af_s, hour.end_s - hour.start_s - hour.unreadable_s) if hour.af_s else _ABSENT,
+            share(hour.unreadable_s, hour.end_s - hour.start_s) if hour.unreadable_s else _ABSENT,
         )
         rows.append(Row(cells, time_s=hour.start_s))
+    if any(hour.af_s for hour in hours) and rows:
+        rows.append(Row(("AF is a share of the hour's readable time.",)))
     return Table(HOURS, columns, rows)
 
 
@@ -143,14 +150,64 @@ def _beats(measures: Measures) -> Table:
     return Table("Beats", ("Count", "Burden"), rows)
 
 
-def _stretches(measures: Measures) -> Table:
+def _rhythms(measures: Measures) -> Table:
+    rows = _by_kind([one for one in measures.stretches if one.confidence is not None], measures.readable_s)
+    remark = Row((f"A burden is a share of the readable time, {duration(measures.readable_s)}.",))
+    return Table("Rhythms", ("Count", "Longest", "Burden"), [*rows, remark] if rows else [])
+
+
+def _unreadable(measures: Measures) -> Table:
+    stretches = [stretch for stretch in measures.stretches if stretch.confidence is None]
+    rows = _by_kind(stretches, measures.analysis.summary.duration_s)
+    return Table("Not readable", ("Count", "Longest", "Of all time"), rows)
+
+
+def _by_kind(every: list[Stretch], whole_s: float) -> list[Row]:
     rows = []
-    for name, stretches in by_kind(measures.stretches).items():
+    for name, stretches in by_kind(every).items():
         longest = max(stretches, key=lambda stretch: stretch.duration_s)
-        burden = share(sum(stretch.duration_s for stretch in stretches), measures.analysis.summary.duration_s)
+        burden = share(sum(stretch.duration_s for stretch in stretches), whole_s)
         cells = (name, f"{len(stretches):,}", duration(longest.duration_s), burden)
         rows.append(Row(cells, stretch_label=longest.label, time_s=longest.start_s))
-    return Table("Rhythms", ("Count", "Longest", "Burden"), rows)
+    return rows
+
+
+def _runs(measures: Measures) -> Table:
+    holter, start_time, rows = measures.analysis.summary.holter, measures.analysis.summary.start_time, []
+    for label, runs in (("VT", holter.vt), ("SVT", holter.svt)) if holter else ():
+        if runs is None:
+            continue
+        named = {f"Fastest {label}": runs.fastest, f"Longest {label}": runs.longest}
+        for name, run in (named if runs.count > 1 else {f"The only {label}": runs.longest}).items():
+            rate = f"{run.rate_bpm:.0f} bpm" if run.rate_bpm else _ABSENT
+            cells = (
+                name,
+                rate,
+                f"{run.beats:,}",
+                duration(run.end_s - run.start_s),
+                moment(run.start_s, start_time),
+            )
+            rows.append(Row(cells, time_s=run.start_s))
+    if holter and holter.vt:
+        lasted = f"lasted {SUSTAINED_S:g} s"
+        rows.append(
+            Row((f"VT was sustained: it {lasted} or more." if holter.vt.sustained else f"No VT {lasted}.",))
+        )
+    return Table("Runs", ("Rate", "Beats", "Lasts", "At"), rows)
+
+
+def _variability(measures: Measures) -> Table:
+    summary, title = measures.analysis.summary, "Heart rate variability in sinus rhythm"
+    measured = {name: value for name, value in summary.hrv.items() if value is not None}
+    if "sdnn_ms" in measured:
+        return _values(title, HRV_NAMES, measured)
+    if not summary.beat_count:
+        cause = "no beats were found"
+    elif not measures.episodes("SINUS"):
+        cause = "it describes the sinus node, and no sinus rhythm was found"
+    else:
+        cause = "too few normal beats follow one another in sinus rhythm"
+    return Table(title, ("",), [Row((f"Not measured: {cause}.",))])
 
 
 def _rates(measures: Measures) -> Table:
@@ -183,6 +240,9 @@ def _rates(measures: Measures) -> Table:
         for side, limit, total_s in beyond
         if total_s
     ]
+    if af := holter.af_rate:
+        spans = f"{af.slowest_bpm:.0f} to {af.fastest_bpm:.0f} bpm"
+        rows.append(Row((f"In AF the rate was {spans}, with a mean of {af.mean_bpm:.0f}.",)))
     return Table("Heart rate", ("", "At"), rows)
 
 
@@ -193,6 +253,8 @@ def _ectopy(measures: Measures) -> Table:
             firsts, lengths = measures.runs(label)
             counts = (ectopy.singles, ectopy.couplets, ectopy.runs, ectopy.longest_run)
             rows.append(Row((label, *(f"{count:,}" for count in counts)), beat=int(firsts[lengths.argmax()])))
+    if holter and holter.pvc_shapes and holter.ventricular.beats > 1:
+        rows.append(Row((f"The PVCs have {counted(shape=holter.pvc_shapes)}.",)))
     return Table("Ectopy", ("Single", "Couplets", "Runs", "Longest"), rows)
 
 

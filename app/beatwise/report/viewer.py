@@ -12,11 +12,15 @@ import numpy as np
 import orjson
 
 from beatwise.arrays import Floats, Mask
+from beatwise.measures.alerts import further_moments
 from beatwise.measures.holter import Measures
+from beatwise.measures.limits import AlertLimits
+from beatwise.measures.timeline import Stretch
 from beatwise.recording import Recording, Source
 from beatwise.report import names
+from beatwise.report.options import Strip
 from beatwise.report.stretch_kinds import stretch_kinds
-from beatwise.report.strips import suggested_strips
+from beatwise.report.strips import diary_strips, suggested_strips
 from beatwise.report.tables import headlines, tables
 from beatwise.result import BEAT_LABELS, Analysis, Beats
 from beatwise.runtime.cancellation import checkpoint
@@ -38,20 +42,21 @@ def write(analysis: Analysis, source: Source | None) -> bytes:
     if review.state is not None:
         arrays["state"] = np.frombuffer(review.state, "u1")
     no_beats = Beats(np.empty(0), None, np.empty(0), np.empty((0, len(BEAT_LABELS))))
+    holter = analysis.summary.holter
+    moments = further_moments(measures, AlertLimits(**(holter.limits if holter else {})))
     header = {
         "version": VERSION,
         "result": replace(analysis, beats=no_beats, review=replace(review, state=None)).to_dict(),
         "trace": trace,
         "arrays": [{"name": name, "type": a.dtype.name, "length": a.size} for name, a in arrays.items()],
-        "stretches": [
-            vars(stretch) | {"lasts": names.duration(stretch.duration_s)} for stretch in measures.stretches
-        ],
+        "stretches": [_stretch(stretch, measures) for stretch in measures.stretches],
+        "alert_moments": [moments.get(alert.code, []) for alert in analysis.alerts],
         "headlines": headlines(measures),
         "tables": tables(measures),
-        "suggested_strips": [
-            {name: value for name, value in vars(strip).items() if name != "excerpt"}
-            for strip in suggested_strips(measures)
-        ],
+        "suggested_strips": [_strip(strip) for strip in suggested_strips(measures)],
+        "diary_strips": [_strip(strip) for strip in diary_strips(measures)],
+        "patient_id": analysis.patient_id,
+        "order": analysis.order,
         "duration": names.duration(analysis.summary.duration_s),
         "beat_looks": [
             {"label": label, "ectopic": label in names.ECTOPIC_BEATS} | asdict(names.BEATS[label])
@@ -71,6 +76,18 @@ def write(analysis: Analysis, source: Source | None) -> bytes:
     for array in arrays.values():
         parts += [array.data, bytes(-array.nbytes % 8)]
     return b"".join(parts)
+
+
+def _stretch(stretch: Stretch, measures: Measures) -> dict[str, Any]:
+    return vars(stretch) | {
+        "name": names.rhythm_name(stretch.label, stretch.subtype, stretch.suspected),
+        "lasts": names.duration(stretch.duration_s),
+        "marked": measures.is_marked(stretch),
+    }
+
+
+def _strip(strip: Strip) -> dict[str, Any]:
+    return {name: value for name, value in vars(strip).items() if name != "excerpt"}
 
 
 def _beat_columns(measures: Measures) -> Arrays:

@@ -98,12 +98,12 @@ class Pen:
 
 
 class Figure(Flowable):
-    """A drawing as wide as the page's text. `paint` has its origin at the lower left."""
+    """A drawing, as a rule as wide as the page's text. `paint` has its origin at the lower left."""
 
-    def __init__(self, height_mm: float) -> None:
+    def __init__(self, height_mm: float, width_mm: float = WIDTH_MM) -> None:
         super().__init__()
         self.height_mm = height_mm
-        self.width, self.height = WIDTH_MM * mm, height_mm * mm
+        self.width, self.height = width_mm * mm, height_mm * mm
 
     def draw(self) -> None:
         self.paint(Pen(self.canv))

@@ -30,6 +30,7 @@ _HEADING_MM = 140  # the scale takes the rest of the line
 _MAX_PAPER_MM = 225  # leaves room for a caption
 _MAX_LANE_MM = 60
 _MAX_NAME = 24
+_DIARY = "#1560bd"
 _COLUMNS_PER_S = 125  # 0.2 mm, the width of the pen
 
 
@@ -91,7 +92,7 @@ class StripFigure(Figure):
         if self._lanes:
             gain = f"{self._mm_per_mv:g} mm/mV" if self._mm_per_mv else "amplitude not calibrated"
             pen.text(WIDTH_MM, top + 13.5, f"{MM_PER_S} mm/s, {gain}", align="right")
-            self._paint_paper(pen, top)
+            paint_paper(pen, _LEFT_MM, WIDTH_MM, _FOOT_MM, top)
         else:
             pen.lines([(_LEFT_MM, _FOOT_MM, WIDTH_MM, _FOOT_MM)], RULE)
             if self._measures.analysis.fs:
@@ -99,6 +100,7 @@ class StripFigure(Figure):
         self._paint_stretches(pen, top)
         self._paint_beats(pen, top)
         self._paint_lanes(pen, top)
+        self._paint_presses(pen, top)
         summary = self._measures.analysis.summary
         end_s = min(self._start_s + STRIP_S - 0.1, summary.duration_s)
         for second in range(math.ceil(self._start_s), int(end_s) + 1):
@@ -108,23 +110,27 @@ class StripFigure(Figure):
     def _x(self, time_s: float) -> float:
         return _LEFT_MM + min(max(time_s - self._start_s, 0), STRIP_S) * MM_PER_S
 
-    def _paint_paper(self, pen: Pen, top: float) -> None:
-        for pitch, colour, weight in ((1, "#f9dcdc", 0.08), (5, "#eba9a9", 0.15)):
-            columns = range(int(_LEFT_MM) % pitch, int(WIDTH_MM) + 1, pitch)
-            pen.lines([(x, _FOOT_MM, x, top) for x in columns], colour, weight)
-            pen.lines([(0, y, WIDTH_MM, y) for y in range(_FOOT_MM, int(top) + 1, pitch)], colour, weight)
+    def _paint_presses(self, pen: Pen, top: float) -> None:
+        for event in self._measures.analysis.events:
+            if self._start_s <= event.time_s <= self._start_s + STRIP_S:
+                x = self._x(event.time_s)
+                pen.lines([(x, _FOOT_MM, x, top)], _DIARY, 0.4)
+                pen.text(min(x + 1, WIDTH_MM - 7), _FOOT_MM + 1, "diary", 7, _DIARY, bold=True)
 
     def _paint_stretches(self, pen: Pen, top: float) -> None:
-        start_s = self._start_s
-        for stretch in self._measures.stretches:
-            if stretch.end_s > start_s and stretch.start_s < start_s + STRIP_S:
-                left, right, look = self._x(stretch.start_s), self._x(stretch.end_s), STRETCHES[stretch.label]
-                pen.box(left, top + 8.4, right - left, 3.6, look.colour, 0.16)
-                if stretch.label != "SINUS":
-                    pen.box(left, _FOOT_MM, right - left, self._paper_mm, look.colour, 0.05)
-                if right - left > 12:
-                    name = rhythm_name(stretch.label, stretch.subtype, stretch.suspected)
-                    pen.text(left + 1, top + 9.4, name if right - left > 40 else look.mark, 6.5, look.colour)
+        for stretch in self._measures.between(self._start_s, self._start_s + STRIP_S):
+            left, right, look = self._x(stretch.start_s), self._x(stretch.end_s), STRETCHES[stretch.label]
+            pen.box(left, top + 8.4, right - left, 3.6, look.colour, 0.16)
+            if stretch.label != "SINUS":
+                pen.box(left, _FOOT_MM, right - left, self._paper_mm, look.colour, 0.05)
+            whose = " (reader)" if self._measures.is_marked(stretch) else ""
+            name = rhythm_name(stretch.label, stretch.subtype, stretch.suspected)
+            fitting = (
+                one
+                for one in (name + whose, look.mark + whose, look.mark)
+                if width_mm(one, 6.5) < right - left - 2
+            )
+            pen.text(left + 1, top + 9.4, next(fitting, ""), 6.5, look.colour)
 
     def _paint_beats(self, pen: Pen, top: float) -> None:
         beats, start_s = self._measures.beats, self._start_s
@@ -149,10 +155,21 @@ class StripFigure(Figure):
             shown = extremes(lane.deflection_mm, self._samples_per_column)
             pen.curve(self._xs[shown], np.clip(baseline + lane.deflection_mm[shown], _FOOT_MM, top))
             if self._mm_per_mv:
-                pulse = np.array([0, 0, 1, 1, 0, 0]) * self._mm_per_mv
-                pen.curve(np.array([0, 1, 1, 4.5, 4.5, 5.5]), baseline + pulse)
+                paint_pulse(pen, 0, baseline, self._mm_per_mv)
             pen.text(0.5, baseline - 3.2, lane.name[:_MAX_NAME], 7, INK, bold=True)
             lane_top -= lane.height_mm
+
+
+def paint_paper(pen: Pen, origin: float, right: float, bottom: float, top: float) -> None:
+    """Rule small and large squares from the left edge, with a large one starting at `origin`."""
+    for pitch, colour, weight in ((1, "#f9dcdc", 0.08), (5, "#eba9a9", 0.15)):
+        columns = range(int(origin) % pitch, int(right) + 1, pitch)
+        pen.lines([(x, bottom, x, top) for x in columns], colour, weight)
+        pen.lines([(0, y, right, y) for y in range(int(bottom), int(top) + 1, pitch)], colour, weight)
+
+
+def paint_pulse(pen: Pen, left: float, baseline: float, mm_per_mv: float) -> None:
+    pen.curve(left + np.array([0, 1, 1, 4.5, 4.5, 5.5]), baseline + mm_per_mv * np.array([0, 0, 1, 1, 0, 0]))
 
 
 def _lane(name: str, deflection_mm: Floats, room_mm: int) -> Lane:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from beatwise.arrays import Floats, Ints
+from beatwise.leads import standard_lead
 from beatwise.recording import Recording
 from beatwise.report.names import lead_names
 from beatwise.report.options import STRIP_S, Excerpt, Strip
@@ -14,13 +15,13 @@ from beatwise.report.options import STRIP_S, Excerpt, Strip
 _DRIFT_S = 1.2  # two passes of this mean make a zero-phase high-pass at 0.5 Hz
 _FITTED_MM = 15  # the height of a lead whose unit is not known
 _PROBED_BEATS = 50
-_RHYTHM_LEADS = ("ii", "mlii", "v1", "v5")
+_RHYTHM_LEADS = ("II", "V1", "V5")
 _FEW_LEADS = 3
 
 
 def rhythm_leads(recording: Recording) -> list[int]:
     """Return a few leads, by preference those in which a rhythm is usually read."""
-    names = [name.lower() for name in lead_names(recording)]
+    names = [standard_lead(name) for name in lead_names(recording)]
     return sorted(sorted(range(len(names)), key=lambda lead: names[lead] not in _RHYTHM_LEADS)[:_FEW_LEADS])
 
 

@@ -12,7 +12,7 @@ from beatwise.measures.timeline import RATE_INTERVALS, Stretch
 from beatwise.report.names import BEATS, ECTOPIC_BEATS, STRETCHES, by_kind, moment
 from beatwise.report.pdf.pen import INK, RULE, WIDTH_MM, Figure, Pen
 
-_LEFT_MM = 34
+_LEFT_MM = 38
 _PLOT_MM = WIDTH_MM - _LEFT_MM
 _RATE_MM = 30
 _ROW_MM = 3.2
@@ -26,7 +26,9 @@ class Trend(Figure):
         self._duration_s = measures.analysis.summary.duration_s
         self._rhythms = by_kind(measures.stretches)
         self._ectopics = [label for label in ECTOPIC_BEATS if measures.analysis.summary.counts.get(label)]
-        self._floor_mm = 9 + _ROW_MM * (len(self._rhythms) + len(self._ectopics))
+        self._floor_mm = 9 + _ROW_MM * (
+            len(self._rhythms) + len(self._ectopics) + bool(measures.analysis.events)
+        )
         super().__init__(self._floor_mm + _RATE_MM + 8)
 
     def paint(self, pen: Pen) -> None:
@@ -83,6 +85,8 @@ class Trend(Figure):
             (f"{BEATS[label].mark} beats", BEATS[label].colour, self._density(label))
             for label in self._ectopics
         ]
+        if events := self._measures.analysis.events:
+            rows.append(("Diary", INK, self._cover([Stretch("", one.time_s, one.time_s) for one in events])))
         for number, (name, colour, heights) in enumerate(rows, 1):
             y = self._floor_mm - 1.5 - number * _ROW_MM
             pen.text(_LEFT_MM - 1.5, y + 0.5, name, 6, colour, "right")
