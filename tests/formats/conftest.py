@@ -11,7 +11,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def read(folder):
-    """Read text or bytes as an upload with no telling name."""
+    """Read text or bytes as an upload whose name says nothing of its format."""
 
     def read_content(content, **options):
         path = folder / "upload"

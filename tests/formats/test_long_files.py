@@ -12,7 +12,7 @@ LONG = Limits(max_file_bytes=1000, max_long_file_bytes=2**20)
 
 @pytest.mark.parametrize("name", ["edf", "bdf", "ishne", "wfdb", "acqknowledge"])
 def test_a_long_signal_lies_in_a_file(name, read, monkeypatch, counts, millivolts):
-    monkeypatch.setattr("beatwise.formats.readers.channels._SPILLED_SAMPLES", 1000)
+    monkeypatch.setattr("beatwise.formats.readers.channels._MAX_SAMPLES_IN_MEMORY", 1000)
     signal = holder = read(files.BUILDERS[name](counts), limits=LONG).signal
     assert_allclose(signal, millivolts, atol=1e-5)
     while isinstance(holder, np.ndarray):

@@ -161,14 +161,14 @@ def _recording(parsed: _Parsed, notices: list[Notice], options: Options) -> Reco
 
 def _check_expansion(xli: bytes) -> None:
     """XLI can expand 600-fold, so count its output first. Each lead is a size, 4 more bytes, then LZW."""
-    start, room = 0, _MAX_CODED_BYTES
+    start, bytes_left = 0, _MAX_CODED_BYTES
     while start < len(xli):
         end = start + 8 + int.from_bytes(xli[start : start + 4], "little")
         decoder = LzwDecoder(xli[start + 8 : end], bits=10)
-        room -= 1024  # for the decoder's own table
-        while room >= 0 and decoder.read() >= 0:
-            room -= 1
-        if room < 0:
+        bytes_left -= 1024  # for the decoder's own table
+        while bytes_left >= 0 and decoder.read() >= 0:
+            bytes_left -= 1
+        if bytes_left < 0:
             raise faults.too_large("Unpacked, the Sierra waveform", _MAX_CODED_BYTES)
         start = end
 

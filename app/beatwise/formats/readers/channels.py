@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +22,7 @@ from beatwise.result import Notice
 from beatwise.runtime.cancellation import checkpoint
 
 _STORED_SAMPLE_BYTES = 2
-_SPILLED_SAMPLES = 2**26
+_MAX_SAMPLES_IN_MEMORY = 2**26
 _MAX_GAPS = 200_000
 
 _Read = TypeVar("_Read", bound=Source)
@@ -73,7 +74,7 @@ class Selection:
             raise InputError("too_long", detail, "files")
         if len(self.indices) * sample_count * _STORED_SAMPLE_BYTES > limits.max_any_file_bytes:
             raise faults.too_large("At 16 bits each, the samples", limits.max_any_file_bytes)
-        if limits.max_long_file_bytes and len(self.indices) * sample_count > _SPILLED_SAMPLES:
+        if limits.max_long_file_bytes and len(self.indices) * sample_count > _MAX_SAMPLES_IN_MEMORY:
             return scratch.missing_samples(len(self.indices), sample_count)
         return np.full((len(self.indices), sample_count), np.nan, np.float32)
 
@@ -205,10 +206,7 @@ def requested(names: Sequence[str], leads: Sequence[str]) -> list[int] | None:
     known: dict[str, int] = {}
     for spellings in (
         [_spelling(name) for name in names],
-        [
-            " ".join(word for word in _spelling(name).split() if not labels.voltage_unit(word))
-            for name in names
-        ],
+        [" ".join(filterfalse(labels.voltage_unit, _spelling(name).split())) for name in names],
         ["v" if labels.is_chest_lead(name) else "" for name in names],
         [(lead_name(name) or "").lower() for name in names],
         [str(position + 1) for position in range(len(names))],
@@ -219,6 +217,10 @@ def requested(names: Sequence[str], leads: Sequence[str]) -> list[int] | None:
     if not all(name and name in known for name in wanted):
         return None
     return list(dict.fromkeys(known[name] for name in wanted))
+
+
+def is_asked_for(names: Sequence[str], options: Options) -> bool:
+    return any(requested(names, [lead]) for lead in options.leads if not lead.isdigit())
 
 
 def _spelling(label: str) -> str:
@@ -249,7 +251,7 @@ def _ecg_channels(channels: Sequence[Channel]) -> tuple[list[int], list[Notice]]
     doubtful = [
         index + 1
         for index, channel in enumerate(channels)
-        if index not in indices and channel.fs >= MIN_FS_HZ and _could_hide_ecg(channel)
+        if index not in indices and channel.fs >= MIN_FS_HZ and _is_not_ruled_out(channel)
     ]
     return indices, [Notice("leads_inferred", message), *left_out(doubtful)]
 
@@ -262,7 +264,7 @@ def _is_lettered_lead(channel: Channel) -> bool:
     return channel.label.strip().upper() in ("X", "Y", "Z") and unit in MILLIVOLTS_PER_UNIT
 
 
-def _could_hide_ecg(channel: Channel) -> bool:
+def _is_not_ruled_out(channel: Channel) -> bool:
     """Whether neither its label nor its unit rules out an ECG."""
     as_voltage = labels.voltage_unit(channel.unit) is not None or not channel.unit.strip()
     return channel.is_ecg or (as_voltage and not labels.is_other_signal(channel.label))

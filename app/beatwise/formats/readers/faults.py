@@ -51,7 +51,7 @@ def too_many(what: str, limit: int) -> InputError:
 
 
 class _OutOfSteps(BaseException):
-    """No Exception, so that a library that forgives every fault still stops."""
+    """No Exception, so that a library that catches every exception still stops."""
 
 
 @contextmanager

@@ -73,14 +73,15 @@ def _identified(
 ) -> Recording:
     """An Observation names its patient and order, or leaves that to its report."""
     holders = [observation, *(each for each in resources if each.get("resourceType") == "DiagnosticReport")]
-    subject, order = (
-        next((_many(holder[field])[0] for holder in holders if holder.get(field)), {})
-        for field in ("subject", "basedOn")
-    )
+    subject, order = (_first_reference(holders, field) for field in ("subject", "basedOn"))
     patient_id, issuer = _identifier(subject, resources)
     reference = str(subject.get("reference", "")) or None
     identified = replace(recording, patient_id=patient_id, patient_issuer=issuer, patient_reference=reference)
     return replace(identified, order=_identifier(order, resources)[0])
+
+
+def _first_reference(holders: list[dict[str, Any]], field: str) -> dict[str, Any]:
+    return next((pointer for holder in holders for pointer in _many(holder.get(field))), {})
 
 
 def _identifier(pointer: dict[str, Any], resources: list[dict[str, Any]]) -> tuple[str | None, str | None]:

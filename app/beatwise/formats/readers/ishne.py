@@ -48,7 +48,7 @@ def read(upload: Upload, options: Options) -> Recording:
 
 
 def _check_length(upload: Upload, data_start: int, lead_count: int) -> list[Notice]:
-    """Writers state the size in frames, samples or bytes, or wrongly; only a sealed header is held to it."""
+    """Writers state the size in frames, samples or bytes, or wrongly; only a checksummed one must be right."""
     checksum, _, stated = struct.unpack_from("<Hii", upload.head, 8)
     data_bytes = upload.size - data_start
     frames, spare_bytes = divmod(data_bytes, 2 * lead_count)

@@ -14,10 +14,10 @@ _MEASURED = (
     r"eeg|emg|eog|eda|gsr|ppg|pleth|resp|rsp(?!ec)|breath|acc|gyr|temp\b|temperat|spo|sao|abp\b|pressure"
     r"|hr\b|hrv|bpm|heart ?rate|rate\b|puls|batter"
 )
-_REMARKED = (
+_ANNOTATION = (
     r"mark|event|annot|label|status|quality|flag|trigger|peak|lead ?off|lo\b|art[ie]fact|id\b|age\b|class"
 )
-_OTHER_SIGNAL = re.compile(rf"\b({_MEASURED}|{_REMARKED})")
+_OTHER_SIGNAL = re.compile(rf"\b({_MEASURED}|{_ANNOTATION})")
 _GENERIC = re.compile(
     r"(record .* )?(ch|chan|channel|kanal|canal|sig|signal|col|column|analog( input)?|input|adc|raw|) ?\d*"
 )

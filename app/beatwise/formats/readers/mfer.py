@@ -95,18 +95,18 @@ def read(upload: Upload, options: Options) -> Recording:
             raise faults.cut_off("MFER") if "remain" in str(error) else faults.corrupt("MFER") from None
     if not strips:
         raise faults.corrupt("MFER", "it holds no rhythm waveform")
-    complaints = " ".join(str(warning.message) for warning in caught)
+    messages = " ".join(str(warning.message) for warning in caught)
     start = dates.checked(record.recording.date)
-    return timeline.recording(strips, options, start, _notices(complaints, record.raw_metadata, start))
+    return timeline.recording(strips, options, start, _notices(messages, record.raw_metadata, start))
 
 
-def _notices(complaints: str, metadata: dict[str, Any], start: datetime | None) -> list[Notice]:
-    is_invalid = bool(re.search("measurement time 0*[1-9a-f]", complaints))
+def _notices(messages: str, metadata: dict[str, Any], start: datetime | None) -> list[Notice]:
+    is_invalid = bool(re.search("measurement time 0*[1-9a-f]", messages))
     notices = dates.unread(start, metadata.get("acquisition_date"), is_invalid)
     if metadata.get("sampling_rate_stated") is False:
         notices.append(
             Notice("fs_inferred", "The file states no rate, so MFER's default of 1000 Hz was taken.")
         )
-    if "waveform data" in complaints:
+    if "waveform data" in messages:
         notices.append(Notice("length_mismatch", "A frame holds fewer samples than the file defines for it."))
     return notices

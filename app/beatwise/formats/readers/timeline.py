@@ -67,7 +67,7 @@ def recording(
         raise faults.corrupt("waveform", "it states no valid sampling rate")
     notices = list(notices)
     pieces: dict[_Key, list[tuple[float, Lead]]] = {}
-    for start_s, strip in _longest_session(_timed(strips, notices), notices):
+    for start_s, strip in _longest_recording(_timed(strips, notices), notices):
         for key, lead in strip.keyed():
             pieces.setdefault(key, []).append((start_s, lead))
     rows = list(pieces.values())
@@ -76,7 +76,7 @@ def recording(
     first_s = min(start_s for row in rows for start_s, _ in row)
     spans = [_spans(row, first_s, chosen.fs) for row in rows]
     signal = chosen.blank(max(end for row in spans for _, end, _ in row))
-    overlapped = [_lay(*each) for each in zip(signal, chosen.channels, spans, strict=True)]
+    overlapped = [_fill_row(*each) for each in zip(signal, chosen.channels, spans, strict=True)]
     if any(overlapped):
         notices.append(VERSION_CHOSEN)
     gaps = _uncovered([(first, end) for row in spans for first, end, _ in row])
@@ -87,7 +87,10 @@ def recording(
 def dated(blocks: Sequence[tuple[Sequence[Lead], datetime | None]]) -> tuple[list[Strip], datetime | None]:
     """Return strips that are timed from the first one's start, and that start."""
     origin = blocks[0][1]
-    return [Strip(leads, origin and at and dates.seconds_between(origin, at)) for leads, at in blocks], origin
+    strips = [
+        Strip(leads, dates.seconds_between(origin, at) if origin and at else None) for leads, at in blocks
+    ]
+    return strips, origin
 
 
 def in_turn(blocks: Sequence[Strip]) -> list[Strip]:
@@ -140,21 +143,21 @@ def _timed(strips: Sequence[Strip], notices: list[Notice]) -> list[tuple[float, 
     return placed
 
 
-def _longest_session(placed: list[tuple[float, Strip]], notices: list[Notice]) -> list[tuple[float, Strip]]:
-    sessions: list[set[Strip]] = []
+def _longest_recording(placed: list[tuple[float, Strip]], notices: list[Notice]) -> list[tuple[float, Strip]]:
+    recordings: list[set[Strip]] = []
     end_s = -math.inf
     for start_s, strip in sorted(placed, key=lambda pair: pair[0]):
         if start_s - end_s > _MAX_BREAK_S:
-            sessions.append(set())
-        sessions[-1].add(strip)
+            recordings.append(set())
+        recordings[-1].add(strip)
         end_s = max(end_s, start_s + strip.duration_s)
-    if len(sessions) > 1:
+    if len(recordings) > 1:
         message = (
-            f"The file holds {len(sessions)} recordings, more than an hour apart. Only the longest was read, "
+            f"The file holds {len(recordings)} recordings, more than an hour apart. Only the longest was read, "
             "or else the latest. Send each of the others by itself."
         )
         notices.append(Notice("strip_chosen", message))
-    kept = max(reversed(sessions), key=lambda strips: round(sum(strip.duration_s for strip in strips)))
+    kept = max(reversed(recordings), key=lambda strips: round(sum(strip.duration_s for strip in strips)))
     return [pair for pair in placed if pair[1] in kept]
 
 
@@ -176,7 +179,7 @@ def _spans(row: Sequence[tuple[float, Lead]], first_s: float, fs: float) -> list
     return spans
 
 
-def _lay(row: Floats, target: Channel, spans: Sequence[tuple[int, int, Lead]]) -> bool:
+def _fill_row(row: Floats, target: Channel, spans: Sequence[tuple[int, int, Lead]]) -> bool:
     """Copy the pieces into their row, the longest first. Return whether any found its place taken."""
     overlapped = False
     for first, end, (channel, samples) in sorted(spans, key=lambda span: span[0] - span[1]):

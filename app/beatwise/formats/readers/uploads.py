@@ -76,8 +76,8 @@ def base_name(name: str) -> str:
 def unpacked(uploads: Sequence[Upload], limit_bytes: int) -> Iterator[list[Upload]]:
     """Replace each archive by its files. Together they may not pass the limit."""
     files = [upload for upload in uploads if not upload.is_archive]
-    room = limit_bytes - sum(upload.size for upload in files)
-    if room < 0:
+    bytes_left = limit_bytes - sum(upload.size for upload in files)
+    if bytes_left < 0:
         raise faults.too_large("The files", limit_bytes)
     if len(files) == len(uploads):
         yield files
@@ -89,8 +89,8 @@ def unpacked(uploads: Sequence[Upload], limit_bytes: int) -> Iterator[list[Uploa
                 with files[-1].path.open("wb") as target:
                     # Counted as it comes, since an archive can lie about its sizes.
                     while block := _next_block(stream):
-                        room -= len(block)
-                        if room < 0:
+                        bytes_left -= len(block)
+                        if bytes_left < 0:
                             raise faults.too_large("Unpacked, the files", limit_bytes)
                         target.write(block)
         except _ZIP_ERRORS:

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from beatwise.formats.readers import converters, faults, labels, scratch, tables
-from beatwise.formats.readers.channels import requested, warned
+from beatwise.formats.readers.channels import is_asked_for, requested, warned
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import names
 from beatwise.formats.readers.uploads import Upload
@@ -54,7 +54,7 @@ def _read_best(sheets: list[_Sheet], options: Options) -> Source:
     if not any(sheet.row_count for sheet in sheets):
         raise faults.unsupported("The workbook holds no column of numbers")
     asked = [s for s in sheets if len(options.leads) == 1 and _is_titled(s, options.leads[0])]
-    chosen = asked[0] if asked else max(sheets, key=lambda sheet: _fitness(sheet, options))
+    chosen = asked[0] if asked else max(sheets, key=lambda sheet: _preference(sheet, options))
     if asked and len(sheets) > 1:
         options = replace(options, leads=())
     # A short sheet may state the rate or the start.
@@ -71,18 +71,15 @@ def _read_best(sheets: list[_Sheet], options: Options) -> Source:
 
 def _is_titled(sheet: _Sheet, lead: str) -> bool:
     """A heading comes before a title of the same name."""
-    return (
-        not lead.isdigit()
-        and bool(requested([sheet.title], [lead]))
-        and not requested(sheet.words[1:], [lead])
+    return bool(
+        not lead.isdigit() and requested([sheet.title], [lead]) and not requested(sheet.words[1:], [lead])
     )
 
 
-def _fitness(sheet: _Sheet, options: Options) -> tuple[int, ...]:
+def _preference(sheet: _Sheet, options: Options) -> tuple[int, ...]:
     """Prefer what was asked for, then an ECG, then intervals, then the most rows."""
-    is_asked = any(requested(sheet.words, [lead]) for lead in options.leads if not lead.isdigit())
     has_rr = any(map(names.is_rr, sheet.words)) and sheet.row_count >= MIN_INTERVALS
-    has_ecg = sheet.is_long and any(labels.is_ecg(word) and not names.is_rr(word) for word in sheet.words)
+    has_ecg = sheet.is_long and any(map(names.is_ecg, sheet.words))
     may_have_ecg = sheet.is_long and not has_rr and not any(map(labels.is_other_signal, sheet.words))
     wanted = has_rr if options.kind == "rr" else has_ecg
-    return is_asked, wanted, may_have_ecg, has_rr, sheet.row_count
+    return is_asked_for(sheet.words, options), wanted, may_have_ecg, has_rr, sheet.row_count

@@ -68,7 +68,7 @@ def _places(samples: Ints, signal: Signal, signals: Sequence[Signal]) -> Ints:
 def _inflated(file: BinaryIO, signal: Signal) -> Iterator[NDArray[Any]]:
     """A compressed file has a zlib stream for each channel."""
     inflater, size = zlib.decompressobj(), signal.dtype.itemsize
-    room, spare = signal.count * size, b""
+    bytes_left, spare = signal.count * size, b""
     file.seek(signal.packed or 0)
     while not inflater.eof:
         if not (packed := inflater.unconsumed_tail or file.read(_BLOCK_BYTES)):
@@ -77,8 +77,8 @@ def _inflated(file: BinaryIO, signal: Signal) -> Iterator[NDArray[Any]]:
             block = inflater.decompress(packed, _BLOCK_BYTES)
         except zlib.error:
             raise faults.corrupt("AcqKnowledge") from None
-        room -= len(block)
-        if room < 0 or (room and inflater.eof):
+        bytes_left -= len(block)
+        if bytes_left < 0 or (bytes_left and inflater.eof):
             raise faults.corrupt("AcqKnowledge", "a channel's length is not the one stated")
         block = spare + block
         spare = block[len(block) // size * size :]

@@ -17,7 +17,7 @@ from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import clock, names
 from beatwise.formats.readers.tables.column import Column, Table, check_size
 from beatwise.formats.readers.tables.layout import MAX_COLUMNS
-from beatwise.formats.readers.tables.preamble import Facts
+from beatwise.formats.readers.tables.preamble import Metadata
 from beatwise.leads import lead_name, words
 from beatwise.limits import MIN_INTERVALS, MIN_SAMPLES
 from beatwise.recording import Recording, Source
@@ -27,7 +27,7 @@ _LONG_SAMPLES = 2**22  # more than any RR series has
 _BLOCK_VALUES = 2**22
 _PROBED_ROWS = 10_000
 _SAMPLES_PER_INTERVAL = 20  # an ECG has far more than this for each of its beats
-_SAYS_NOTHING = re.compile(
+_GENERIC_NAME = re.compile(
     r"(data|val|values?|sig|signals?|samples|waveform|arr|array|ans|raw|[dsxyz]|) ?\d*"
 )
 
@@ -39,7 +39,7 @@ def read(arrays: Sequence[Array], options: Options) -> Source:
         raise faults.unsupported("The file holds no array of numbers. A table or an object cannot be read")
     titles = {array: _title(array, notes) for array in series}
     asked = _asked_for(series, titles, options.leads)
-    main = asked[0] if asked else max(series, key=lambda array: _fitness(array, titles[array], options))
+    main = asked[0] if asked else max(series, key=lambda array: _preference(array, titles[array], options))
     together = [
         a for a in series if a.shape[-1] == main.shape[-1] and (a in asked or _belongs(a, main, titles))
     ]
@@ -60,12 +60,12 @@ def read(arrays: Sequence[Array], options: Options) -> Source:
         positions = [str(index + 1) for each in asked for index, array in enumerate(owners) if array is each]
         options = replace(options, leads=tuple(positions))
     headings = [heading for array in together for heading in _headings(array, titles[array], notes)]
-    facts = Facts(fs, start=notes.start(main))
+    metadata = Metadata(fs, start=notes.start(main))
     opening = _columns(together, headings, slice(_PROBED_ROWS))
     if main.shape[-1] > _LONG_SAMPLES and not any(map(clock.is_clock, opening)):
-        return _in_blocks(together, headings, facts, options, notices)
+        return _in_blocks(together, headings, metadata, options, notices)
     check_size(main.shape[-1], len(headings), options.limits)
-    return tables.interpret(Table(_columns(together, headings), [], False, notices), facts, options)
+    return tables.interpret(Table(_columns(together, headings), [], False, notices), metadata, options)
 
 
 def _width(array: Array) -> int:
@@ -75,12 +75,12 @@ def _width(array: Array) -> int:
 def _title(array: Array, notes: Notes) -> str:
     """Return the innermost name that says something: `ecg` for both rec.ecg and ecg.data."""
     parts = array.name.split(".")[::-1]
-    telling = [part for part in parts if not _SAYS_NOTHING.fullmatch(" ".join(words(part)))]
-    if telling and telling[0] == parts[0]:
+    informative = [part for part in parts if not _GENERIC_NAME.fullmatch(" ".join(words(part)))]
+    if informative and informative[0] == parts[0]:
         return parts[0]
     label = notes.labels(array, 1) if _width(array) == 1 else []
     return next(
-        (name for name in (*label, *telling) if names.is_known(name) or labels.is_other_signal(name)), ""
+        (name for name in (*label, *informative) if names.is_known(name) or labels.is_other_signal(name)), ""
     )
 
 
@@ -92,12 +92,10 @@ def _asked_for(series: Sequence[Array], titles: dict[Array, str], leads: Sequenc
     return []
 
 
-def _fitness(array: Array, title: str, options: Options) -> tuple[int, ...]:
+def _preference(array: Array, title: str, options: Options) -> tuple[int, ...]:
     """Prefer what is named as the wanted kind, then what could be it, then the longest."""
     is_rr, length = names.is_rr(title), array.shape[-1]
-    is_wanted = (
-        is_rr if options.kind == "rr" else labels.is_ecg(title) and not is_rr and length >= MIN_SAMPLES
-    )
+    is_wanted = is_rr if options.kind == "rr" else names.is_ecg(title) and length >= MIN_SAMPLES
     is_possible = is_rr or _could_be_ecg(array, title)
     return (
         is_wanted and is_possible,
@@ -108,9 +106,7 @@ def _fitness(array: Array, title: str, options: Options) -> tuple[int, ...]:
 
 
 def _could_be_ecg(array: Array, title: str) -> bool:
-    return array.dtype.kind in "fiu" and not (
-        labels.is_other_signal(title) or names.is_time(title) or names.is_rr(title)
-    )
+    return array.dtype.kind in "fiu" and names.could_be_ecg(title)
 
 
 def _belongs(array: Array, main: Array, titles: dict[Array, str]) -> bool:
@@ -165,16 +161,16 @@ def _column(position: int, heading: str, values: NDArray[Any]) -> Column:
 def _in_blocks(
     arrays: Sequence[Array],
     headings: Sequence[str],
-    facts: Facts,
+    metadata: Metadata,
     options: Options,
     notices: Sequence[Notice],
 ) -> Recording:
     """Read an ECG that has no clock beside it straight into its signal."""
-    fs = options.rate_hz(facts.fs)
+    fs = options.rate_hz(metadata.fs)
     is_ecg = len(headings) == 1 and not labels.is_other_signal(headings[0])
     channels = [Channel(heading, fs, names.voltage_unit(heading) or "", is_ecg) for heading in headings]
     chosen = select(channels, options)
-    length, step, start = arrays[0].shape[-1], _BLOCK_VALUES // len(headings), dates.written(facts.start)
+    length, step, start = arrays[0].shape[-1], _BLOCK_VALUES // len(headings), dates.written(metadata.start)
     parts = ([row for a in arrays for row in a.rows(slice(n, n + step))] for n in range(0, length, step))
     blocks = ((row, rows[index]) for rows in parts for row, index in enumerate(chosen.indices))
-    return chosen.assembled(length, blocks, None, [*notices, *dates.unread(start, facts.start)], start)
+    return chosen.assembled(length, blocks, None, [*notices, *dates.unread(start, metadata.start)], start)

@@ -47,7 +47,7 @@ def convert(script: str, format_name: str, upload: Upload, folder: Path, limits:
         [sys.executable, "-P", *map(str, arguments)],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,  # a library's complaints quote the file
+        stderr=subprocess.DEVNULL,  # a library's messages quote the file
         env=os.environ | _ENVIRONMENT,
     ) as process:
         try:

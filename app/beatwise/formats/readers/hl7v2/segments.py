@@ -16,7 +16,7 @@ _HEADER = re.compile(r"MSH([^\w\s])[^\w\s]{4,5}?\1")
 _BLOCK_CHARS = 2**16
 _USED = ("PID", "PV1", "ORC", "OBR", "OBX")
 _MAX_SEGMENT_CHARS = 2000  # without its samples
-_MAX_PARSED_CHARS = 2**26  # the library takes about a second over a million
+_MAX_PARSED_CHARS = 2**26  # minutes of the library's time
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +39,9 @@ def segments(file: TextIO) -> Iterator[Segment]:
         return _accessor(hl7.parse(f"{header}\r{_plainly_escaped(line, header[6])}")[1])
 
     while block := text.next_lines(file, _BLOCK_CHARS):
-        for line in (line.strip(_PADDING) for line in re.split("[\n\x0b\x1c]+", block)):
+        for line in (
+            line.strip(_PADDING) for line in block.replace("\v", "\n").replace("\x1c", "\n").split("\n")
+        ):
             if found := _HEADER.match(line):
                 header = found[0]
                 sender = line[found.end() :][:200].split(header[3])[0]

@@ -14,7 +14,7 @@ from beatwise.formats.readers.tables import clock, dialects, ecg, labchart, name
 from beatwise.formats.readers.tables.column import Column, Table
 from beatwise.formats.readers.tables.columns import read_table
 from beatwise.formats.readers.tables.lines import line_blocks
-from beatwise.formats.readers.tables.preamble import Facts, facts_of
+from beatwise.formats.readers.tables.preamble import Metadata, metadata_of
 from beatwise.formats.readers.uploads import Upload
 from beatwise.leads import lead_name
 from beatwise.limits import MIN_INTERVALS
@@ -35,19 +35,19 @@ def read(upload: Upload, options: Options, notes: Sequence[str] = (), title: str
         table = read_table(
             plotter.as_rows(blocks) if plotter.matches(first) else dialects.as_plain_table(blocks), options
         )
-    facts = facts_of([*table.preamble, *notes], title)
+    metadata = metadata_of([*table.preamble, *notes], title)
     if names.is_known(title) and len(table.columns) == 1 and not table.columns[0].heading:
-        facts = replace(facts, headings={table.columns[0].position: title})
-    return interpret(table, facts, options)
+        metadata = replace(metadata, headings={table.columns[0].position: title})
+    return interpret(table, metadata, options)
 
 
-def interpret(table: Table, facts: Facts, options: Options) -> Source:
+def interpret(table: Table, metadata: Metadata, options: Options) -> Source:
     """Find the clock and the series among a table's columns, and whether they are an ECG or intervals."""
-    columns = [replace(c, heading=facts.headings.get(c.position, c.heading)) for c in table.columns]
+    columns = [replace(c, heading=metadata.headings.get(c.position, c.heading)) for c in table.columns]
     if (row_count := len(columns[0].numbers) if columns else 0) < MIN_INTERVALS:
         detail = f"The table is too short: it has {row_count} row(s) of values. Send the whole recording."
         raise InputError("too_short", detail, "files")
-    columns = [c for c in columns if c.heading or np.isfinite(c.numbers).any()] or columns
+    columns = [c for c in columns if c.heading or c.known.size] or columns
     clocks = [column for column in columns if clock.is_clock(column)]
     # With nothing else, the last column is what was measured, however it runs.
     series = [column for column in columns if column not in clocks] or columns[-1:]
@@ -57,15 +57,15 @@ def interpret(table: Table, facts: Facts, options: Options) -> Source:
         series = _asked_for(columns, series, options.leads)
 
     stamps = [clock.start(column) for column in clocks]
-    began, stated = next(filter(None, map(dates.written, stamps)), None), dates.written(facts.start)
-    notices = [*table.notices, *dates.unread(began or stated, *stamps, facts.start)]
-    if (options.kind or _kind(series, timer, facts, options, notices)) == "rr":
+    began, stated = next(filter(None, map(dates.written, stamps)), None), dates.written(metadata.start)
+    notices = [*table.notices, *dates.unread(began or stated, *stamps, metadata.start)]
+    if (options.kind or _kind(series, timer, metadata, options, notices)) == "rr":
         intervals = rr.read(series, timer, table.has_labels, options, notices)
         return replace(intervals, start_time=rr.start_time(intervals, began) or stated)
     for column in series if len(series) > 1 and timer is None else ():
         if names.is_time(column.heading) and not labels.is_ecg(column.heading) and np.ptp(column.values):
             raise clock.not_rising(column)
-    return replace(ecg.read(series, timer, facts, options, notices), start_time=began or stated)
+    return replace(ecg.read(series, timer, metadata, options, notices), start_time=began or stated)
 
 
 def _asked_for(columns: Sequence[Column], series: list[Column], leads: Sequence[str]) -> list[Column]:
@@ -82,23 +82,33 @@ def _asked_for(columns: Sequence[Column], series: list[Column], leads: Sequence[
 
 
 def _kind(
-    series: Sequence[Column], timer: Column | None, facts: Facts, options: Options, notices: list[Notice]
+    series: Sequence[Column],
+    timer: Column | None,
+    metadata: Metadata,
+    options: Options,
+    notices: list[Notice],
 ) -> str:
     """Go by what is stated, then by the clock, and last by the values themselves."""
     headings = [column.heading for column in series]
-    if any(labels.is_ecg(heading) and not names.is_rr(heading) for heading in headings):
+    if any(map(names.is_ecg, headings)):
         return "ecg"
     if any(map(names.is_rr, headings)) or (options.unit or "").lower() in ("s", "ms", "samples"):
         return "rr"
     sized = [column for column in series if shape.rr_unit(column.numbers)]
     plain = bool(sized) and not any(shape.moves_like_ecg(column.numbers) for column in series)
     timed = timer is not None and not clock.is_counter(timer)
-    if not (any(rr.follows(column, timer) for column in sized) or (plain and facts.speaks_of_rr)):
-        if options.fs or options.unit or facts.fs or facts.unit or any(map(names.voltage_unit, headings)):
+    if not (any(rr.follows(column, timer) for column in sized) or (plain and metadata.mentions_rr)):
+        if (
+            options.fs
+            or options.unit
+            or metadata.fs
+            or metadata.unit
+            or any(map(names.voltage_unit, headings))
+        ):
             return "ecg"
         if timer and timed and not (plain and _runs_at_heart_rate(timer, sized[0])):
             return "ecg"
-        if facts.speaks_of_ecg and not timed:
+        if metadata.mentions_ecg and not timed:
             return "ecg"
         if not sized and not (len(series) == 1 and clock.is_clock(series[0])):
             return "ecg"

@@ -12,7 +12,8 @@ from typing import Literal
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.formats.readers import dates
+from beatwise.formats.readers import dates, labels
+from beatwise.recording import MILLIVOLTS_PER_UNIT
 
 Kind = Literal["number", "time", "missing", "text"]
 
@@ -20,14 +21,11 @@ _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-",
 _LONGEST_VALUE = 64
 _SPACING = " '\u2019"  # between thousands
 _NUMBER = re.compile(rf"[+-]?(\d+([.,{_SPACING}]\d{{3}})*(\.\d*|,\d+)?|[.,]\d+)(e[+-]?\d+)?", re.I | re.A)
-_UNITS = {  # each with the kind of thing it measures, and its size
-    **dict.fromkeys(("s", "sec"), ("time", 1.0)),
-    **dict.fromkeys(("ms", "msec"), ("time", 1e-3)),
-    **{
-        f"{prefix}v": ("voltage", size) for prefix, size in (("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9))
-    },
-    "bpm": ("rate", 1.0),
-}
+_UNITS = (  # each with the kind of thing it measures, and its size
+    {unit: ("time", size) for unit, size in (labels.SECONDS_PER_UNIT | {"sec": 1.0, "msec": 1e-3}).items()}
+    | {unit.lower(): ("voltage", size) for unit, size in MILLIVOLTS_PER_UNIT.items()}
+    | {"bpm": ("rate", 1.0)}
+)
 _UNIT_AFTER = re.compile(r"(?<=\d)[ \u00a0\u202f]?(m?s(?:ec)?|[mnuµμ]?v|bpm)(?=[\t,;|\"\r ]|$)", re.I | re.M)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
 _TIME = re.compile(

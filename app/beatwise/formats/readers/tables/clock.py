@@ -36,13 +36,13 @@ class _Packets:
 
 
 def is_clock(column: Column) -> bool:
-    """A time or a counter: it runs one way, although it may stand still, wrap round or stumble."""
+    """A time or a counter: it runs one way, although it may stand still, wrap round or step back briefly."""
     heading = column.heading
     if column.is_clock_text:
         return True
     if (names.is_rr(heading) or labels.is_ecg(heading)) and not names.is_time(heading):
         return False
-    steps = np.diff(column.numbers[np.isfinite(column.numbers)])
+    steps = np.diff(column.known)
     fewer, more = sorted((np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)))
     return bool(more >= 3 and fewer <= 0.1 * more)
 
@@ -56,7 +56,7 @@ def is_counter(column: Column) -> bool:
     if tick_s(column) is not None:
         return False
     steps = np.diff(column.numbers[:10_000])
-    since_1970_ms = 1e11 < _first(column) < 1e13
+    since_1970_ms = 1e11 < column.numbers[np.isfinite(column.numbers).argmax()] < 1e13
     return names.is_index(column.heading) or (np.mean(np.abs(steps) == 1) > 0.8 and not since_1970_ms)
 
 
@@ -64,19 +64,16 @@ def steadiest(clocks: Sequence[Column]) -> Column | None:
     """Prefer a device's own time to the phone's, and any time to a counter."""
 
     def unsteadiness(column: Column) -> tuple[bool, float]:
-        steps = np.diff(column.numbers[np.isfinite(column.numbers)])
+        steps = np.diff(column.known)
         low, high = np.percentile(np.abs(steps), [5, 95])
         return is_counter(column), round(float((high - low) / (high or np.abs(steps).max())), 2) + (not high)
 
-    moving = [
-        c for c in clocks if np.isfinite(c.numbers).any() and np.nanmax(c.numbers) > np.nanmin(c.numbers)
-    ]
-    return min(moving, key=unsteadiness, default=None)
+    return min((column for column in clocks if column.varies), key=unsteadiness, default=None)
 
 
 def in_seconds(column: Column) -> Column:
     """Convert a clock of serial days, as MATLAB and Excel keep time. As seconds, its steps would be too short."""
-    known = column.numbers[:_PROBED_STEPS][np.isfinite(column.numbers[:_PROBED_STEPS])]
+    known = column.known
     if tick_s(column) or len(known) < 2 or not (began := dates.from_serial_day(known[0])):
         return column
     if not 0 < np.ptp(known) / len(known) < _MAX_STEP_DAYS:
@@ -90,11 +87,7 @@ def start(column: Column) -> str:
     # A sensor counts from a day of its own.
     if column.is_clock_text or is_counter(column) or "sensor" in column.heading.lower():
         return column.start
-    return str(dates.from_unix_time(_first(column)) or "")
-
-
-def _first(column: Column) -> float:
-    return float(column.numbers[np.isfinite(column.numbers).argmax()])
+    return str(dates.from_unix_time(column.known[0]) or "")
 
 
 def unwrapped(counter: Column) -> Column | None:

@@ -1,8 +1,10 @@
 """A table as columns of numbers, whether it came from text, a workbook or arrays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from beatwise.arrays import Floats
+import numpy as np
+
+from beatwise.arrays import Floats, Ints, Mask
 from beatwise.errors import InputError
 from beatwise.formats.readers import faults
 from beatwise.limits import Limits
@@ -19,6 +21,17 @@ class Column:
     is_clock_text: bool = False  # written as a time of day, and held in seconds
     bad_line: int | None = None
     start: str = field(default="", repr=False)  # its first time, where that comes with a date
+
+    @property
+    def known(self) -> Floats:
+        return self.numbers[np.isfinite(self.numbers)]
+
+    @property
+    def varies(self) -> bool:
+        return bool((known := self.known).size and np.ptp(known))
+
+    def of_rows(self, rows: Ints | Mask) -> "Column":
+        return replace(self, numbers=self.numbers[rows])
 
     @property
     def values(self) -> Floats:

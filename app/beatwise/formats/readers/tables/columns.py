@@ -13,7 +13,7 @@ from beatwise.formats.readers import dates, faults
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import cells, kind_column, names
 from beatwise.formats.readers.tables.column import Column, Table, check_size
-from beatwise.formats.readers.tables.kinds import PASSED_OVER, RowKinds
+from beatwise.formats.readers.tables.kinds import SKIPPED, RowKinds
 from beatwise.formats.readers.tables.layout import (
     MAX_COLUMNS,
     Layout,
@@ -31,7 +31,7 @@ from beatwise.runtime.cancellation import checkpoint
 _HEAD_LINES = 1000
 _MAX_FOOTER_LINES = 12
 _MAX_ROWS_AS_COLUMNS = 20
-_TURNED_BLOCK_LINES = 2**16
+_TRANSPOSED_BLOCK_LINES = 2**16
 _UNREADABLE = "unreadable"
 # A comment may follow the only value of a line.
 _REMARK = re.compile(r"(?<=\d)[ \t,;]+#.*")
@@ -46,12 +46,12 @@ def read_table(blocks: Iterator[list[str]], options: Options) -> Table:
             break
     head = _head(lines)
     separator = find_separator(head)
-    if len(lines) <= _HEAD_LINES and (turned := _turned(lines, separator)):
+    if len(lines) <= _HEAD_LINES and (transposed := _transposed(lines, separator)):
         if next(blocks, None):
             raise faults.too_large("The rows of the text", 2 * MAX_LINE_CHARS)
-        lines, head, separator = turned[:_HEAD_LINES], _head(turned), "\t"
-        starts = range(_HEAD_LINES, len(turned), _TURNED_BLOCK_LINES)
-        blocks = (turned[start : start + _TURNED_BLOCK_LINES] for start in starts)
+        lines, head, separator = transposed[:_HEAD_LINES], _head(transposed), "\t"
+        starts = range(_HEAD_LINES, len(transposed), _TRANSPOSED_BLOCK_LINES)
+        blocks = (transposed[start : start + _TRANSPOSED_BLOCK_LINES] for start in starts)
     layout = find_layout(head, separator)
     rest: Iterable[list[str]] = chain([lines[layout.start :]], blocks)
     if separator == " " and head != lines[:_HEAD_LINES]:
@@ -70,7 +70,7 @@ def _head(lines: Sequence[str]) -> list[str]:
     return head
 
 
-def _turned(lines: Sequence[str], separator: str | None) -> list[str] | None:
+def _transposed(lines: Sequence[str], separator: str | None) -> list[str] | None:
     """Where values run along a few lines, return the text with those lines as its columns."""
     lines = [line for line in lines if line.strip()]
     rows: list[list[str]] = []
@@ -99,8 +99,8 @@ def _table(
     preamble: list[str],
     options: Options,
 ) -> Table:
-    gatherers = {
-        index: _Gatherer(index + 1, layout.headings[index], kind == "time")
+    builders = {
+        index: _ColumnBuilder(index + 1, layout.headings[index], kind == "time")
         for index, kind in enumerate(layout.kinds)
         if kind != "text" and not (row_kinds and index == row_kinds.index)
     }
@@ -114,20 +114,20 @@ def _table(
             places, repeated = [place for place in places if block[place] not in headings], True
         if row_kinds:
             found = row_kinds.codes([block[place] for place in places])
-            places = [places[row] for row in np.flatnonzero(found != PASSED_OVER)]
-            codes.append(found[found != PASSED_OVER])
+            places = [places[row] for row in np.flatnonzero(found != SKIPPED)]
+            codes.append(found[found != SKIPPED])
         lines = [block[place] for place in places]
-        check_size(row_count + len(lines), len(gatherers), options.limits)
+        check_size(row_count + len(lines), len(builders), options.limits)
         if lines:
             by_column = _cells_by_column(lines, layout)
-            for index, gatherer in gatherers.items():
-                gatherer.add(by_column[index], by_column[max(index - 1, 0)], first_line, places)
+            for index, builder in builders.items():
+                builder.add(by_column[index], by_column[max(index - 1, 0)], first_line, places)
         row_count, first_line = row_count + len(lines), first_line + len(block)
         last_rows = [*last_rows, *lines[-2:]][-2:]
 
-    bad_rows = [gatherer.bad_lines for gatherer in gatherers.values()]
+    bad_rows = [builder.bad_lines for builder in builders.values()]
     end = _end_of_values(row_count, bad_rows, ["", ""] if row_kinds else last_rows, layout)
-    columns = [gatherer.column(end) for gatherer in gatherers.values()]
+    columns = [builder.column(end) for builder in builders.values()]
     notices = []
     if end < row_count:
         message = f"The last {row_count - end} line(s) are not whole rows of values, and were left out."
@@ -140,7 +140,7 @@ def _table(
     return Table(columns, preamble, "text" in layout.kinds and not row_kinds, notices)
 
 
-class _Gatherer:
+class _ColumnBuilder:
     """Collects one column's values, block by block."""
 
     def __init__(self, position: int, heading: str, is_time: bool) -> None:

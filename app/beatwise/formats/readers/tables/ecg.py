@@ -15,7 +15,7 @@ from beatwise.formats.readers.options import FS_TOLERANCE, Options
 from beatwise.formats.readers.tables import clock, names
 from beatwise.formats.readers.tables.clock import Ticks
 from beatwise.formats.readers.tables.column import Column
-from beatwise.formats.readers.tables.preamble import Facts
+from beatwise.formats.readers.tables.preamble import Metadata
 from beatwise.leads import lead_name, words
 from beatwise.limits import MIN_FS_HZ, MIN_INTERVALS, MIN_SAMPLES
 from beatwise.recording import Recording
@@ -26,7 +26,11 @@ _MAX_SWITCH_LEVELS = 3
 
 
 def read(
-    columns: Sequence[Column], timer: Column | None, facts: Facts, options: Options, notices: Sequence[Notice]
+    columns: Sequence[Column],
+    timer: Column | None,
+    metadata: Metadata,
+    options: Options,
+    notices: Sequence[Notice],
 ) -> Recording:
     """`columns` are those that the caller named, or else all that are not clocks."""
     notices = list(notices)
@@ -38,26 +42,26 @@ def read(
     headings = [column.heading for column in columns]
     if options.leads and are_names(options.leads, len(columns)) and not any(map(lead_name, headings)):
         headings = list(options.leads)
-    elif len(columns) == 1 and facts.lead:
-        headings = [f"Lead {facts.lead}"]
+    elif len(columns) == 1 and metadata.lead:
+        headings = [f"Lead {metadata.lead}"]
 
     if timer and _wraps(timer):
         timer = clock.unwrapped(timer)
     ticks = clock.ticks_of(timer) if timer else None
-    fs = _rate_hz(timer, ticks, facts, options, notices)
+    fs = _rate_hz(timer, ticks, metadata, options, notices)
     if timer and ticks and ticks.longest_fall / ticks.period > _MAX_FALL_S * fs:
         raise clock.not_rising(timer)
     channels = [
-        Channel(heading, fs, names.voltage_unit(column.heading) or facts.unit or "")
+        Channel(heading, fs, names.voltage_unit(column.heading) or metadata.unit or "")
         for heading, column in zip(headings, columns, strict=True)
     ]
     chosen = selection(channels, range(len(channels)), notices, replace(options, fs=None))
     rows = enumerate(column.values for column in columns)
-    return chosen.assembled(len(columns[0].numbers), rows, ticks and gaps_in(ticks.lost))
+    return chosen.assembled(len(columns[0].numbers), rows, gaps_in(ticks.lost) if ticks else None)
 
 
 def _leads(columns: Sequence[Column], notices: list[Notice]) -> list[Column]:
-    if named := [c for c in columns if labels.is_ecg(c.heading) and not names.is_rr(c.heading)]:
+    if named := [c for c in columns if names.is_ecg(c.heading)]:
         return [c for c in columns if c in named or labels.is_chest_lead(c.heading)]
     columns = [c for c in columns if not (names.is_time(c.heading) and clock.is_clock(c))]
     if len(columns) == 1 and len(words(columns[0].heading)) > 2:  # a title, whatever its words
@@ -81,11 +85,8 @@ def _leads(columns: Sequence[Column], notices: list[Notice]) -> list[Column]:
 
 
 def _could_be_lead(column: Column) -> bool:
-    heading = column.heading
-    if labels.is_other_signal(heading) or names.is_rr(heading) or names.is_time(heading):
-        return False
-    known = column.numbers[np.isfinite(column.numbers)]
-    return len(known) >= MIN_SAMPLES and _varies(replace(column, numbers=known))
+    known = replace(column, numbers=column.known)
+    return names.could_be_ecg(column.heading) and len(known.numbers) >= MIN_SAMPLES and _varies(known)
 
 
 def _without_rows_of(
@@ -99,12 +100,8 @@ def _without_rows_of(
             kept &= ~present
     if kept.all() or kept.sum() < MIN_INTERVALS:
         return leads, timer
-    notices.append(
-        Notice("rows_skipped", f"{np.count_nonzero(~kept)} row(s) of other signals were left out.")
-    )
-    return [replace(c, numbers=c.numbers[kept]) for c in leads], timer and replace(
-        timer, numbers=timer.numbers[kept]
-    )
+    notices.append(Notice("rows_skipped", f"{(~kept).sum()} row(s) of other signals were left out."))
+    return [lead.of_rows(kept) for lead in leads], timer and timer.of_rows(kept)
 
 
 def _is_measured(column: Column) -> bool:
@@ -114,7 +111,7 @@ def _is_measured(column: Column) -> bool:
 
 def _varies(column: Column) -> bool:
     """A lead has a value in most rows, and more levels than a switch."""
-    known = column.numbers[np.isfinite(column.numbers)]
+    known = column.known
     levels = np.unique(known[:: max(1, len(known) // 5000)])
     return len(known) > len(column.numbers) / 2 and len(levels) > _MAX_SWITCH_LEVELS
 
@@ -134,11 +131,11 @@ def _wraps(timer: Column) -> bool:
 
 
 def _rate_hz(
-    timer: Column | None, ticks: Ticks | None, facts: Facts, options: Options, notices: list[Notice]
+    timer: Column | None, ticks: Ticks | None, metadata: Metadata, options: Options, notices: list[Notice]
 ) -> float:
     """A stated rate comes first, then the caller's, then the clock's."""
     if timer is None or ticks is None or clock.is_counter(timer):
-        return options.rate_hz(facts.fs)
+        return options.rate_hz(metadata.fs)
     tick_s, unit_note = clock.tick_s(timer), ""
     if tick_s is None:
         # The rates that are accepted span less than a factor of 1000, so at most one unit fits.
@@ -149,11 +146,11 @@ def _rate_hz(
     fs = 1 / (ticks.period * tick_s) if ticks.period * tick_s else math.inf
     if math.isfinite(fs) and abs(fs - round(fs)) <= fs * max(min(ticks.uncertainty, 1e-3), 2e-5):
         fs = float(round(fs))
-    if facts.fs is None and options.fs is None:
+    if metadata.fs is None and options.fs is None:
         message = f"The rate, {fs:.6g} Hz, was taken from the time in column {timer.position}{unit_note}."
         notices.append(Notice("fs_inferred", message))
         return round(fs, 4)
-    given = options.rate_hz(facts.fs)
+    given = options.rate_hz(metadata.fs)
     if not math.isclose(given, fs, rel_tol=FS_TOLERANCE):
         message = f"The rate was taken as {given:g} Hz, but column {timer.position} runs at {fs:.6g} Hz."
         notices.append(Notice("fs_mismatch", message))

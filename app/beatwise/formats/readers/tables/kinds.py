@@ -8,7 +8,7 @@ import numpy as np
 from beatwise.arrays import Floats, Ints
 from beatwise.errors import InputError
 from beatwise.formats.readers import labels
-from beatwise.formats.readers.channels import requested
+from beatwise.formats.readers.channels import is_asked_for
 from beatwise.formats.readers.options import Options
 from beatwise.formats.readers.tables import cells, clock, names
 from beatwise.formats.readers.tables.column import Column, check_size
@@ -16,19 +16,19 @@ from beatwise.formats.readers.tables.kind_column import LONGEST_NAME, MAX_KINDS,
 from beatwise.formats.readers.tables.layout import Layout, split
 from beatwise.result import Notice
 
-PASSED_OVER = -1
+SKIPPED = -1
 _MAX_SPELLINGS = 10_000
 
 
 class RowKinds:
-    """Numbers the kinds of row as they come, and passes over those that cannot be what is wanted."""
+    """Numbers the kinds of row as they come, and skips those that cannot be what is wanted."""
 
     def __init__(self, column: KindColumn, layout: Layout, options: Options) -> None:
         self.index = column.index
         self._only = column.only
         self._separator = layout.separator
         self._options = options
-        self._has_heart = any(map(_is_of_heart, column.seen))
+        self._has_cardiac = any(map(_is_cardiac, column.seen))
         self._codes: dict[str, int] = {}
         self._names: list[str] = []
         self._units: list[str | None] = []
@@ -37,7 +37,7 @@ class RowKinds:
     def codes(self, lines: Sequence[str]) -> Ints:
         rows = (split(line, self._separator) for line in lines)
         codes = np.fromiter(map(self._code, rows), np.int8, len(lines))
-        self._skipped += int(np.count_nonzero(codes == PASSED_OVER))
+        self._skipped += int(np.count_nonzero(codes == SKIPPED))
         return codes
 
     def _code(self, row: Sequence[str]) -> int:
@@ -51,7 +51,7 @@ class RowKinds:
             name = cells.clean(spelling)
             known = [each.casefold() for each in self._names]
             if not self._is_wanted(name):
-                self._codes[spelling] = PASSED_OVER
+                self._codes[spelling] = SKIPPED
             elif name.casefold() in known:
                 self._codes[spelling] = known.index(name.casefold())
             else:
@@ -62,14 +62,11 @@ class RowKinds:
         return self._codes[spelling]
 
     def _is_wanted(self, name: str) -> bool:
-        if self._is_asked_for(name) or _is_of_heart(name):
+        if is_asked_for([name], self._options) or _is_cardiac(name):
             return True
         if self._only:
             return name == self._only
-        return bool(name) and not (self._has_heart or labels.is_other_signal(name))
-
-    def _is_asked_for(self, name: str) -> bool:
-        return any(requested([name], [lead]) for lead in self._options.leads if not lead.isdigit())
+        return bool(name) and not (self._has_cardiac or labels.is_other_signal(name))
 
     def spread(self, columns: Sequence[Column], codes: Ints, notices: list[Notice]) -> list[Column]:
         """Return the table with a column for each kind of row that is read."""
@@ -79,15 +76,12 @@ class RowKinds:
             message = f"{skipped} row(s) of other kinds, by column {self.index + 1}, were left out."
             notices.append(Notice("rows_skipped", message))
         longest = max(rows, key=len)
-        own = [replace(column, numbers=column.numbers[longest]) for column in columns]
-        own = [column for column in own if np.isfinite(column.numbers).any()]
+        own = [column for whole in columns if (column := whole.of_rows(longest)).known.size]
         clocks = [column for column in own if clock.is_clock(column)]
         values = [column for column in own if column not in clocks]
-        values = [
-            column for column in values if np.nanmax(column.numbers) > np.nanmin(column.numbers)
-        ] or values
+        values = [column for column in values if column.varies] or values
         if len(chosen) == 1:
-            if len(values) == 1 and _is_of_heart(self._names[chosen[0]]):
+            if len(values) == 1 and _is_cardiac(self._names[chosen[0]]):
                 return [*clocks, replace(values[0], heading=self._heading(chosen[0], values[0]))]
             return [*clocks, *values]
         if len(values) != 1:
@@ -114,8 +108,8 @@ class RowKinds:
     def _chosen(self) -> list[int]:
         """Return the kinds that were asked for, or else the ECG's, or else the intervals, or else all."""
         rr = [code for code, name in enumerate(self._names) if names.is_rr(name)]
-        ecg = [code for code, name in enumerate(self._names) if _is_of_heart(name) and code not in rr]
-        asked = [code for code, name in enumerate(self._names) if self._is_asked_for(name)]
+        ecg = [code for code, name in enumerate(self._names) if _is_cardiac(name) and code not in rr]
+        asked = [code for code, name in enumerate(self._names) if is_asked_for([name], self._options)]
         chosen = asked or (rr if self._options.kind == "rr" else ecg) or rr or list(range(len(self._names)))
         if not chosen:
             detail = f"Column {self.index + 1} calls no row an ECG. If some are, give their name in leads."
@@ -134,7 +128,7 @@ class RowKinds:
         return InputError("ambiguous_columns", detail, "leads")
 
 
-def _is_of_heart(name: str) -> bool:
+def _is_cardiac(name: str) -> bool:
     return labels.is_ecg(name) or labels.is_chest_lead(name) or names.is_rr(name)
 
 
@@ -151,10 +145,9 @@ def _shared_times(stamps: Sequence[Floats]) -> Floats | None:
         return None
     pace = np.median(np.diff(longest))
     at_pace = all(len(each) > 1 and np.median(np.diff(each)) < 1.6 * pace for each in stamps)
+    steps = np.diff(times)
     return (
         times
-        if at_pace
-        and np.percentile(np.diff(times), 10) > 0.45 * pace
-        and np.median(np.diff(times)) > 0.7 * pace
+        if at_pace and np.percentile(steps, 10) > 0.45 * pace and np.median(steps) > 0.7 * pace
         else None
     )

@@ -18,9 +18,9 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")  # in order of trust: the last two also
 _FAILED_VALUE = re.compile(
     r"#N/A|#[A-Z/0]+[!?]|[+-]?(?i:inf|infinity)$"
 )  # as spreadsheets and programs put it
-_SLIP_IN_ROW = re.compile(r"[^\d:=]{0,8}[\d.,]*\d\D{0,3}\d*")
-# Alone on its line, 'Subject 12' is a title, but '8l2' and '~812' are slips.
-_SLIP_ALONE = re.compile(r"(ca\.? |approx\.? |about |\W)[\d.,]+|\d+\D\d*", re.I)
+_TYPO_IN_ROW = re.compile(r"[^\d:=]{0,8}[\d.,]*\d\D{0,3}\d*")
+# Alone on its line, 'Subject 12' is a title, but '8l2' and '~812' are typos.
+_TYPO_ALONE = re.compile(r"(ca\.? |approx\.? |about |\W)[\d.,]+|\d+\D\d*", re.I)
 _HEADINGS_KEY = re.compile(
     r"(labels?|columns|fields|(column|channel) (name|label|title)s?) ?(:=|[:=])\s*", re.I
 )
@@ -167,7 +167,7 @@ def _first_row(head: Sequence[str], separator: str | None, kinds: Sequence[Kind]
             continue
         cells = cells_of(line, separator)
         if (fits(cells) and (_has_number(cells) or all(map(_absent, cells[1:] or cells)))) or (
-            _is_spoilt_row(cells, kinds)
+            _is_row_with_typo(cells, kinds)
         ):
             fitting.append(index)
         elif any(names.is_known(cell[:_MAX_NAME_LENGTH]) for cell in cells[:MAX_COLUMNS]):
@@ -184,16 +184,16 @@ def _first_row(head: Sequence[str], separator: str | None, kinds: Sequence[Kind]
     return fitting[0]
 
 
-def _is_spoilt_row(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
-    """Whether a line is a row with a slip in one cell, which must be reported, not passed over as a title."""
+def _is_row_with_typo(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
+    """Whether a line is a row with a typo in one cell, which must be reported, not passed over as a title."""
     pairs = [(cell, kind) for cell, kind in zip(cells, kinds, strict=False) if kind in ("number", "time")]
     odd = [cell for cell, kind in pairs if kind_of(cell) != kind]
     if len(odd) != 1 or len(cells) > len(kinds) or names.is_known(odd[0][:_MAX_NAME_LENGTH]):
         return False
     if _FAILED_VALUE.match(odd[0]):
         return True
-    slip = _SLIP_IN_ROW if len(pairs) > 1 else _SLIP_ALONE
-    return kind_of(odd[0]) == "text" and bool(slip.fullmatch(odd[0][:80]))
+    typo = _TYPO_IN_ROW if len(pairs) > 1 else _TYPO_ALONE
+    return kind_of(odd[0]) == "text" and bool(typo.fullmatch(odd[0][:80]))
 
 
 def _absent(cell: str) -> bool:

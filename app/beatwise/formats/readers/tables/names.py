@@ -36,6 +36,15 @@ def is_rr(name: str) -> bool:
     return bool(_RR.search(_text(name))) and not re.search(r"sampl\w* interv", _text(name))
 
 
+def is_ecg(name: str) -> bool:
+    """'ECG RR' is a series of intervals."""
+    return labels.is_ecg(name) and not is_rr(name)
+
+
+def could_be_ecg(name: str) -> bool:
+    return not (labels.is_other_signal(name) or is_time(name) or is_rr(name))
+
+
 def is_known(name: str) -> bool:
     return is_time(name) or is_rr(name) or labels.is_ecg(name)
 

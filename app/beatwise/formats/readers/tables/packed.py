@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from itertools import chain
 
 import numpy as np
@@ -36,7 +37,8 @@ def matches(lines: Sequence[str]) -> bool:
 
 def read(blocks: Iterator[list[str]], options: Options) -> Recording:
     separator, headings = ",", list[str]()
-    rows, stamps, value_count = [], [], 0
+    rows: list[tuple[list[timeline.Lead], datetime | None]] = []
+    stamps, value_count = list[str](), 0
     for number, line in enumerate(chain.from_iterable(blocks), 1):
         if found := _SAMPLES.search(line):
             row = cells_of(f"{line[: found.start()][-2000:]}0{line[found.end() :][:2000]}", separator)

@@ -1,4 +1,4 @@
-"""What the lines above a table say: its rate, unit and lead, in any language that shows them plainly."""
+"""What the lines above a table say: its rate, unit and lead, in several languages."""
 
 import re
 from collections.abc import Sequence
@@ -28,17 +28,17 @@ _PERIOD = re.compile(rf"sampl\w*[ _](?:interval|period)\W{{1,8}}{_VALUE} ?(m?)s|
 
 
 @dataclass(frozen=True)
-class Facts:
+class Metadata:
     fs: float | None = None
     unit: str | None = None
     lead: str | None = None
-    speaks_of_rr: bool = False
-    speaks_of_ecg: bool = False
+    mentions_rr: bool = False
+    mentions_ecg: bool = False
     headings: dict[int, str] = field(default_factory=dict)  # by position from 1
     start: str = field(default="", repr=False)
 
 
-def facts_of(preamble: Sequence[str], title: str = "") -> Facts:
+def metadata_of(preamble: Sequence[str], title: str = "") -> Metadata:
     lines = [line for line in preamble if line.strip()][:200]
     if described := _opensignals(lines):
         return described
@@ -46,7 +46,7 @@ def facts_of(preamble: Sequence[str], title: str = "") -> Facts:
     pairs = [re.split(r"[,;:=\t|]", line.strip("#% ,;\t"), maxsplit=1) for line in lines]
     values = [pair[1].strip(" \t\"'") for pair in pairs if len(pair) == 2]
     leads = set(filter(None, (_lead(*pair) for pair in pairs if len(pair) == 2)))
-    return Facts(
+    return Metadata(
         _rate_hz([line.lower() for line in lines]),
         next(filter(None, (labels.voltage_unit(value) for value in values if len(value) > 1)), None),
         leads.pop() if len(leads) == 1 else None,
@@ -94,7 +94,7 @@ def _hertz(number: str, kilo: str | None) -> float:
     return float(number.replace(",", ".")) * (1000 if thousands else 1)
 
 
-def _opensignals(lines: Sequence[str]) -> Facts | None:
+def _opensignals(lines: Sequence[str]) -> Metadata | None:
     """OpenSignals describes each device's columns in a comment that holds JSON."""
     for line in lines:
         with suppress(ValueError, LookupError, TypeError, AttributeError):
@@ -107,5 +107,5 @@ def _opensignals(lines: Sequence[str]) -> Facts | None:
                 headings += ["status"] * switches + [str(sensor)[:80] for sensor in device["sensor"]]
             first = devices[0]
             began = f"{first.get('date', '')} {first.get('time', '')}"
-            return Facts(float(first["sampling rate"]), headings=dict(enumerate(headings, 1)), start=began)
+            return Metadata(float(first["sampling rate"]), headings=dict(enumerate(headings, 1)), start=began)
     return None

@@ -86,7 +86,7 @@ def _intervals_column(columns: Sequence[Column], timer: Column | None, notices: 
 
 
 def _unit(column: Column, options: Options) -> str | None:
-    """Return the heading's unit or the caller's. A slip between them would be a thousandfold."""
+    """Return the heading's unit or the caller's. Mistaking one for the other would be out a thousandfold."""
     stated = names.time_unit(column.heading)
     if stated not in ("s", "ms", "samples") or not (
         names.is_rr(column.heading) or names.is_unit(column.heading)

@@ -25,7 +25,7 @@ def rr_unit(values: Floats) -> str | None:
 
 
 def moves_like_ecg(values: Floats) -> bool:
-    """Whether a series has strokes several values long all through it, or spikes at a steady pace.
+    """Whether a series has deflections several values long all through it, or spikes at a steady pace.
 
     Intervals have neither: an early beat is undone by the very next interval, and comes when it will.
     """
@@ -34,10 +34,10 @@ def moves_like_ecg(values: Floats) -> bool:
         return False
     slopes = {width: _slopes(known, width) for width in (1, 4, 12)}
     smoothness = _autocorrelation(slopes[1])[1]
-    sharp, *broad = map(_spikiness_throughout, slopes.values())
+    sharp, *broad = map(_sustained_kurtosis, slopes.values())
     if (smoothness > 0.45 and _kurtosis(slopes[1]) > 4) or (smoothness > 0 and sharp > 9):
         return True
-    if max(broad) > max(5.5, 0.8 * sharp):  # averaging uncovers a QRS in noise, but blunts an early beat
+    if max(broad) > max(5.5, 0.8 * sharp):  # averaging uncovers a QRS in noise, but flattens an early beat
         return True
     return len(known) >= _MIN_VALUES_FOR_PACE and any(
         _kurtosis(slope) > 3 and _recurrence(slope, width) > 0.45 for width, slope in slopes.items()
@@ -62,25 +62,25 @@ def _kurtosis(slopes: Floats) -> Floats:
     return kurtosis
 
 
-def _spikiness_throughout(slopes: Floats) -> float:
+def _sustained_kurtosis(slopes: Floats) -> float:
     """Return the kurtosis that three windows in four reach, at the window length that suits best."""
     best = 0.0
     for length in (length for length in _WINDOWS if len(slopes) >= 4 * length):
         windows = slopes[: len(slopes) // length * length].reshape(-1, length)
-        with_stroke = np.abs(windows).max(axis=1) > 0.5
-        best = max(best, float(np.percentile(_kurtosis(windows) * with_stroke, 25)))
+        with_deflection = np.abs(windows).max(axis=1) > 0.5
+        best = max(best, float(np.percentile(_kurtosis(windows) * with_deflection, 25)))
     return best
 
 
 def _recurrence(slopes: Floats, width: int) -> float:
     """Return how like itself the slopes' energy is one beat later."""
     energy = np.convolve(slopes**2, np.ones(max(5, width)), "valid")
-    likeness = _autocorrelation(energy - energy.mean())[: len(energy) // 2]
-    rise = likeness - np.minimum.accumulate(likeness)  # a slow drift only falls
-    return float(likeness[25 + rise[25:].argmax()])
+    correlation = _autocorrelation(energy - energy.mean())[: len(energy) // 2]
+    rise = correlation - np.minimum.accumulate(correlation)  # a slow drift only falls
+    return float(correlation[25 + rise[25:].argmax()])
 
 
 def _autocorrelation(values: Floats) -> Floats:
     sums = np.fft.irfft(np.abs(np.fft.rfft(values, 2 * len(values))) ** 2)[: len(values)]
-    likeness: Floats = sums / (sums[0] or 1)
-    return likeness
+    correlation: Floats = sums / (sums[0] or 1)
+    return correlation
