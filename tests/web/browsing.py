@@ -1,7 +1,9 @@
 """What a reader does in the viewer."""
 
+import csv
 import json
 
+import pypdfium2
 from playwright.sync_api import expect
 
 from web import made_up
@@ -36,6 +38,51 @@ def downloaded(page, button):
     with page.expect_download() as download:
         page.get_by_role("button", name=button).click()
     return download.value.path()
+
+
+def edit(page, *keys, says):
+    """Press keys, of which the last changes the review, and wait for its outcome."""
+    press(page, *keys)
+    expect(page.locator("#toolbar")).to_have_attribute("aria-busy", "false")
+    expect(page.locator("#outcome")).to_contain_text(says)
+
+
+def result(page):
+    return json.loads(downloaded(page, "JSON").read_bytes())
+
+
+def corrected(page):
+    """The labels of the corrected beats in the downloaded CSV, by their times."""
+    rows = csv.DictReader(downloaded(page, "CSV").read_text().splitlines())
+    return {float(row["time_s"]): row["label"] for row in rows if row.get("corrected") == "True"}
+
+
+def report_text(page):
+    with pypdfium2.PdfDocument(downloaded(page, "PDF")) as document:
+        return " ".join(" ".join(sheet.get_textpage().get_text_range() for sheet in document).split())
+
+
+def saved_header(page):
+    """The header of the review that the page saves, read as docs/viewer.md describes it."""
+    content = downloaded(page, "Save review").read_bytes()
+    return json.loads(content[20 : 20 + int.from_bytes(content[16:20], "little")])
+
+
+def as_file(name, content):
+    return {"name": name, "mimeType": "", "buffer": content}
+
+
+def hold_requests(page, pattern):
+    """Leave requests unanswered. Return a function that lets them and later ones through."""
+    held, holding = [], [True]
+    page.route(pattern, lambda route: held.append(route) if holding else route.continue_())
+
+    def release():
+        holding.clear()
+        for route in held:
+            route.continue_()
+
+    return release
 
 
 def written_on_paper(page):

@@ -1,41 +1,16 @@
 """A technician's review in headless Chromium, against the real service."""
 
-import csv
-import json
 import re
 from pathlib import Path
 
 import numpy as np
-import pypdfium2
 import pytest
 from playwright.sync_api import expect
 
 from web import made_up
-from web.browsing import downloaded, drop, drop_made_up, press
+from web.browsing import corrected, downloaded, drop, drop_made_up, edit, press, report_text, result
 
 VERSION_1 = Path(__file__).parent / "saved" / "version-1.bwreview"
-
-
-def edit(page, *keys, says):
-    """Press keys, of which the last changes the review, and wait for its outcome."""
-    press(page, *keys)
-    expect(page.locator("#toolbar")).to_have_attribute("aria-busy", "false")
-    expect(page.locator("#outcome")).to_contain_text(says)
-
-
-def result(page):
-    return json.loads(downloaded(page, "JSON").read_bytes())
-
-
-def corrected(page):
-    """The labels of the corrected beats in the downloaded CSV, by their times."""
-    rows = csv.DictReader(downloaded(page, "CSV").read_text().splitlines())
-    return {float(row["time_s"]): row["label"] for row in rows if row.get("corrected") == "True"}
-
-
-def report_text(page):
-    with pypdfium2.PdfDocument(downloaded(page, "PDF")) as document:
-        return " ".join(" ".join(sheet.get_textpage().get_text_range() for sheet in document).split())
 
 
 def selected_s(page):
@@ -64,7 +39,7 @@ def test_a_review_is_saved_and_reopened_and_reaches_the_downloads(viewer, tmp_pa
     members = int(viewer.locator("#outcome").inner_text().split()[0])
     press(viewer, "k", "7")
     viewer.get_by_label("Title of the strip").fill("The strip that I chose")
-    viewer.get_by_label("Patient").fill("Иванова, Zoë <b>")
+    viewer.get_by_label("Patient", exact=True).fill("Иванова, Zoë <b>")
     viewer.get_by_label("Conclusion").fill("Frequent ectopy.")
     saved = tmp_path / "renamed"
     saved.write_bytes(downloaded(viewer, "Save review").read_bytes())
@@ -179,8 +154,8 @@ def test_nothing_is_changed_out_of_sight_or_while_typing(viewer):
     drop_made_up(viewer)
     edit(viewer, "e", "End", "n", says="Press the key again")
     expect(viewer.locator("#paper")).to_have_attribute("aria-label", re.compile("from 0:15 "))
-    press(viewer, "7", "Tab", "v", "s", "Escape")
-    expect(viewer.get_by_label("Patient")).to_have_value("vs")
+    press(viewer, "7", "v", "s", "Escape")
+    expect(viewer.get_by_label("Patient", exact=True)).to_have_value("vs")
     expect(viewer.locator("#undo")).to_be_disabled()
     edit(viewer, "n", says="1 beat labelled N")
 

@@ -1,4 +1,4 @@
-// An analysis in the `viewer` format, which formats/viewer.py describes.
+// An analysis in the `viewer` format, which report/viewer.py describes.
 
 import { Clock } from "./clock.js";
 import { Trace } from "./trace.js";
@@ -61,12 +61,18 @@ export class Analysis {
     this.beats = beats; // one array for each column
     this.beatCount = beats.time_s.length;
     this.trace = trace;
-    this.stretches = header.stretches.map((stretch) => ({
-      ...stretch,
-      look: this.kindOf(stretch),
-      urgency: header.stretch_kinds.indexOf(this.kindOf(stretch)), // 0 is the most urgent
-      corrected: isMarked(stretch, marks),
-    }));
+    this.stretches = header.stretches.map((stretch) => {
+      const [look, suspicion] = [this.kindOf(stretch), this.kindCalled(stretch.suspected)];
+      return {
+        ...stretch,
+        look,
+        suspicion,
+        name: stretch.name ?? look.name,
+        urgency: header.stretch_kinds.indexOf(look), // 0 is the most urgent
+        corrected: stretch.marked ?? isMarked(stretch, marks),
+      };
+    });
+    this.events = header.result.events ?? [];
     this.episodes = this.stretches.filter(({ label }) => label !== "SINUS");
   }
 
@@ -81,6 +87,11 @@ export class Analysis {
   /** The words and colour for a `label` of a stretch, and its `subtype` if it has one. */
   kindOf({ label, subtype = null }) {
     return this.header.stretch_kinds.find((kind) => kind.label === label && kind.subtype === subtype);
+  }
+
+  /** The same for one word, which is a label or a subtype. */
+  kindCalled(word) {
+    return this.header.stretch_kinds.find(({ label, subtype }) => (subtype ?? label) === word);
   }
 
   /** The looks of the labels that occur. */

@@ -30,6 +30,7 @@ export class DisclosurePainter extends Pen {
       this.text(mark, x(beat), band.top + 9, markFont, colour);
     }
     for (const stretch of stretches) this.#name(stretch);
+    this.events();
     this.text(analysis.clock.time(this.startS), 0, band.top + 24, this.fonts.small, MUTED, "left");
     this.text(analysis.clock.day(this.startS), 0, band.top + 36, this.fonts.small, MUTED, "left");
   }

@@ -1,8 +1,7 @@
 // The list of episodes and unreadable stretches: one kind or all, in the order that the reader picks.
 
 import { badge, byId, count, element, percent } from "./dom.js";
-import { focusPaper } from "./keys.js";
-import { line, table } from "./tables.js";
+import { leadingTo, line, table } from "./tables.js";
 
 const AT_ONCE = 100;
 const longestFirst = (a, b) => b.end_s - b.start_s - (a.end_s - a.start_s);
@@ -33,7 +32,7 @@ export function showEpisodes(view, panels, signal) {
     lines = listed.slice(0, limit).map((stretch) => episodeLine(view, stretch));
     const more = element(
       "button",
-      { onclick: () => list(4 * limit) },
+      { onclick: leadingTo(() => list(4 * limit)) },
       `Show more of ${count(listed.length)}`,
     );
     byId("episode-list").replaceChildren(
@@ -51,7 +50,6 @@ export function showEpisodes(view, panels, signal) {
     [position, followed] = [-1, undefined];
     sort();
     list(AT_ONCE);
-    focusPaper(); // so that the arrows step through the list
   };
   const sortAgain = () => {
     // The reader goes on from where they were, though that episode may now be gone.
@@ -87,10 +85,10 @@ function offerKinds(picker, stretches) {
 }
 
 function episodeLine(view, stretch) {
-  const { look, start_s, lasts, rate_bpm, confidence, corrected } = stretch;
+  const { look, suspicion, start_s, lasts, rate_bpm, confidence, corrected } = stretch;
   const standing = corrected ? "✓" : confidence === null ? "" : percent(confidence);
   const cells = [
-    look.mark,
+    suspicion ? `${suspicion.mark}?` : look.mark,
     view.analysis.clock.at(start_s),
     lasts,
     rate_bpm ? count(rate_bpm) : "",
@@ -98,6 +96,6 @@ function episodeLine(view, stretch) {
   ];
   return Object.assign(
     line(cells, () => view.selectSpan(stretch), badge(look.colour)),
-    { title: look.name },
+    { title: stretch.name },
   );
 }

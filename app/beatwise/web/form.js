@@ -1,6 +1,7 @@
 // The options form, and the problems that it can mend.
 
 import { byId } from "./dom.js";
+import { inPageWords } from "./words.js";
 
 const QUESTIONS = {
   key: "Enter the API key.",
@@ -9,6 +10,7 @@ const QUESTIONS = {
   unit: "What is the unit?",
   leads: "Which leads hold the ECG?",
   mains_hz: "What is the mains frequency?",
+  reader: "Who read the recording?",
 };
 
 const form = byId("options");
@@ -24,8 +26,7 @@ export function chosenOptions() {
 
 export function restoreOptions({ fields, model, waves }) {
   for (const input of fileInputs) input.value = fields[input.name];
-  byId("model").value = model;
-  if (byId("model").selectedIndex < 0) byId("model").selectedIndex = 0;
+  byId("model").value = model || (byId("model").querySelector("[selected]")?.value ?? "");
   form.elements.waves.checked = waves;
 }
 
@@ -41,16 +42,23 @@ export function showOptions(shown) {
 
 export function clearProblem() {
   byId("problem").hidden = true;
-  for (const input of form.elements) input.removeAttribute("aria-invalid");
+  for (const input of document.querySelectorAll("[aria-invalid]")) input.removeAttribute("aria-invalid");
+}
+
+export function addToProblem(text) {
+  if (byId("problem").hidden) showProblem(text, { message: "" });
+  else byId("problem-detail").append(` ${text}`);
 }
 
 export function showProblem(title, { message, field }) {
   const question = QUESTIONS[field];
   byId("problem-title").textContent = question ? `${title} ${question}` : title;
-  byId("problem-detail").textContent = message;
+  byId("problem-detail").textContent = inPageWords(message);
   byId("problem").hidden = false;
-  if (!question) return;
-  showOptions(true);
-  form.elements[field].setAttribute("aria-invalid", true);
-  form.elements[field].focus();
+  const input = [...document.querySelectorAll("#options [name], #report [name]")].find(({ name }) => name === field);
+  if (!input) return;
+  if (form.contains(input)) showOptions(true);
+  else document.querySelector('[data-panel="report"]').click();
+  input.setAttribute("aria-invalid", true);
+  input.focus();
 }

@@ -4,6 +4,20 @@ import { byId } from "./dom.js";
 
 const FIELDS = "input, select, textarea";
 
+// A list of settings keeps the focus once it is picked. Its keys are its own only if the reader came by Tab.
+let tabbing = false;
+const isPicked = (target) => !tabbing && target.matches("select:not(.typing *)");
+
+document.addEventListener("pointerdown", () => (tabbing = false), true);
+document.addEventListener("change", ({ target }) => isPicked(target) && focusPaper());
+document.addEventListener("keydown", (event) => {
+  tabbing ||= event.key === "Tab";
+  if (!isPicked(event.target) || !/^(Arrow|Page|Home|End|.$)/.test(event.key) || event.ctrlKey || event.metaKey)
+    return;
+  event.preventDefault();
+  focusPaper();
+});
+
 /**
  * Calls `keys[name]` with the event. A name is a key's own, with letters in lower case and "Ctrl+" before it
  * for Control or Command. An action that returns false leaves the key to the browser.
@@ -33,7 +47,7 @@ export const focusPaper = () => byId("paper").focus({ preventScroll: true });
 /** Escape in a field hands the keyboard back to the paper. It leaves a script's input method alone. */
 export function leaveFieldsByEscape(host, signal) {
   const onKey = ({ key, target, isComposing }) =>
-    key === "Escape" && !isComposing && target.matches(FIELDS) && focusPaper();
+    key === "Escape" && !isComposing && target.matches(`${FIELDS}, .typing, .typing *`) && focusPaper();
   host.addEventListener("keydown", onKey, { signal });
 }
 
@@ -50,8 +64,8 @@ export function nameOf({ key = "", code, ctrlKey, metaKey, altKey }) {
 function belongsToControl(target, name) {
   if (document.querySelector("dialog[open]")) return true;
   if (name === "Ctrl+s") return false;
-  if (name === "Enter") return target.matches(`a, button, ${FIELDS}`);
-  // A display setting keeps the focus once it is picked, and has no use for letters.
-  if (target.matches("#result select")) return !/^(Ctrl\+)?[a-z]$/.test(name);
-  return target.matches(FIELDS);
+  if (isPicked(target)) return false;
+  // A letter that misses its field must not label a beat.
+  if (target.closest(".typing") && /^([a-z]|Enter|Delete|Backspace)$/.test(name)) return true;
+  return target.matches(name === "Enter" ? `a, button, ${FIELDS}` : FIELDS);
 }

@@ -12,59 +12,109 @@ import {
   showProblem,
 } from "./form.js";
 import { withProgress } from "./progress.js";
+import { say } from "./review/outcome.js";
+import { TYPED } from "./review/report.js";
 import { Review } from "./review/review.js";
 import { isSaved, readSaved } from "./review/saved.js";
 import { showResult } from "./screen.js";
 import { analyse, exampleFile, listModels } from "./service.js";
 
 let files = [];
-let shown = null; // the result on the screen: its files, options and review, and what ends its listeners
+let applied = chosenOptions(); // the options with which those files were last sent
+let opening = new AbortController();
+let shown = null; // the result on the screen: its files and review, and what ends its listeners
 
+const alike = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 const mayDiscard = () => !shown?.review.unsaved || confirm("Your review is not saved. Discard it?");
 
 function open(chosen) {
   if (!chosen.length || !mayDiscard()) return;
+  // Options that no file has had yet are meant for this one, unless they were typed for the last.
+  const fresh = !alike(applied.fields, chosenOptions().fields);
+  const question = `Use the options that you have typed for ${chosen[0].name}?`;
+  if (!fresh || (files.length && !confirm(question))) forgetFileOptions();
   files = chosen;
-  forgetFileOptions();
   run();
+}
+
+/** Ends the opening that is under way, but no download. */
+function openWithProgress(name, failure, work) {
+  opening.abort();
+  opening = new AbortController();
+  return withProgress(name, failure, work, opening);
 }
 
 async function run() {
   const [chosen, options] = [files, chosenOptions()];
-  const name = chosen.map((file) => file.name).join(", ");
   const startS = shown?.files === chosen ? shown.review.view.page.startS : 0;
+  applied = options;
   // A result must never stay on the screen under another file's or another model's name.
+  opening.abort();
   hideResult();
   showOptions(false);
   // A folder, or a file that has gone, cannot be read; sending it says so.
-  const saved = chosen.length === 1 && (await isSaved(chosen[0]).catch(() => false));
+  const areSaved = await Promise.all(chosen.map((file) => isSaved(file).catch(() => false)));
   if (files !== chosen) return;
-  await withProgress(name, `${name} was not ${saved ? "opened" : "analysed"}.`, async (request) => {
-    const stored = saved && (await readSaved(chosen[0]));
-    const review = stored
-      ? await Review.reopened(stored, request)
-      : new Review(name, unpack(await (await analyse(chosen, options, request)).arrayBuffer())).begin();
+  const reviews = chosen.filter((_, index) => areSaved[index]);
+  const saved = reviews.length > 0;
+  const name = (saved ? reviews : chosen).map((file) => file.name).join(", ");
+  await openWithProgress(name, `${name} was not ${saved ? "opened" : "analysed"}.`, async (request) => {
+    if (reviews.length > 1) throw new Error("Open one saved review at a time.");
+    const stored = saved && (await readSaved(reviews[0]));
+    const review = await (stored ? Review.reopened(stored, request) : analysed(name, chosen, options, request));
     request.signal.throwIfAborted();
-    shown = { files: chosen, options, review, saved, listeners: new AbortController() };
-    byId("model").disabled = saved; // the file holds one model's analysis, and no recording to give another
+    shown = { files: chosen, review, saved, listeners: new AbortController() };
+    showAsSaved(saved);
+    review.addEventListener("collect", askAboutOptions);
     showResult(review, stored ? stored.placeS : startS, shown.listeners.signal);
+    if (saved && chosen.length > 1) say(`${name} is open. It holds its own trace, so the other files were not read.`);
   });
+}
+
+/** A saved request may bring corrections and text of its own. */
+async function analysed(name, chosen, options, request) {
+  const { answer, saved } = await analyse(chosen, options, request);
+  const typed = TYPED.filter((field) => typeof saved?.[field] === "string");
+  const work = Object.fromEntries(typed.map((field) => [field, saved[field]]));
+  const first = unpack(answer);
+  if (!saved?.corrections?.length) return new Review(name, first, work).begin();
+  const edits = saved.corrections.map(({ time_s, ...rest }) => (time_s === undefined ? rest : { times_s: [time_s], ...rest }));
+  return Review.reopened({ name, first, work: { ...work, edits } }, request);
+}
+
+/** A saved review holds one model's analysis, and no recording to analyse again. */
+function showAsSaved(saved) {
+  byId("model-choice").hidden = saved;
+  byId("file-options").disabled = saved;
+}
+
+function optionsChanged() {
+  const now = chosenOptions();
+  // The file may have been sent before the models were listed.
+  const model = now.model && (applied.model || shown.review.first.header.result.model.name);
+  return !shown.saved && !alike({ ...applied, model }, now);
+}
+
+function askAboutOptions(collect) {
+  if (!optionsChanged()) return;
+  if (confirm("You have changed the options, but not applied them. Go on without them?")) return restoreOptions(applied);
+  collect.preventDefault();
+  showOptions(true);
+  byId("apply").focus();
 }
 
 /** Analyses the open file again if the model or an option has changed. A new API key alone loses no work. */
 function runAgain() {
-  const unchanged =
-    shown && (shown.saved || JSON.stringify(shown.options) === JSON.stringify(chosenOptions()));
-  if (!files.length || unchanged) return;
+  if (!files.length || (shown && !optionsChanged())) return;
   if (mayDiscard()) run();
-  else restoreOptions(shown.options);
+  else restoreOptions(applied);
 }
 
 function hideResult() {
   shown?.listeners.abort();
   shown?.review.close();
   shown = null;
-  byId("model").disabled = false;
+  showAsSaved(false);
   byId("result").hidden = true;
   byId("welcome").hidden = false;
 }
@@ -76,7 +126,7 @@ async function loadModels() {
     const models = await listModels(apiKey());
     const wording = ({ name, inputs }) =>
       `${name} (${inputs.join(" or ").toUpperCase().replace(" OR ", " or ")})`;
-    picker.replaceChildren(...models.map((model) => new Option(wording(model), model.name)));
+    picker.replaceChildren(...models.map((model) => new Option(wording(model), model.name, model.default, model.default)));
   } catch (problem) {
     showProblem(problem.field ? "" : "The models could not be listed.", problem);
   }
@@ -102,10 +152,10 @@ byId("files").onchange = ({ target }) => {
   target.value = ""; // so that the same file can be opened again
 };
 byId("example").onclick = () =>
-  exampleFile().then(
-    (file) => open([file]),
-    (problem) => showProblem("The example could not be loaded.", problem),
+  openWithProgress("the example", "The example could not be loaded.", async (request) =>
+    open([await exampleFile(request)]),
   );
+byId("dismiss").onclick = clearProblem;
 byId("model").onchange = runAgain;
 byId("show-options").onclick = () => showOptions(byId("options").hidden);
 byId("options").onsubmit = (event) => {

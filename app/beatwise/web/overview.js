@@ -3,6 +3,7 @@
 import { axis, chart, timeAxis } from "./chart.js";
 import { byId, eachFrame, element, font } from "./dom.js";
 import { sidewaysPx } from "./paper.js";
+import { EVENT } from "./pen.js";
 
 const RATE_PX = 84;
 const ROW_PX = 12;
@@ -27,6 +28,8 @@ export function showOverview(view, signal) {
       .filter((look) => look.ectopic)
       .map((look) => ({ name: `${look.mark} beats`, look, spans: () => beatSpans(view, look) })),
   ];
+  if (analysis.events.length)
+    rows.push({ name: "Diary", look: { colour: EVENT }, spans: () => eventSpans(view) });
   const rowsPx = ROW_PX * rows.length + 4;
   const marker = element("div", { className: "page-marker" });
   const swept = element("div", { className: "span-marker" });
@@ -116,6 +119,11 @@ function rateSplits({ min, max }, rowsPx) {
 function stretchSpans({ analysis, range }, belongs) {
   const shown = analysis.stretchesBetween(range.startS, range.startS + range.spanS);
   return shown.filter(belongs).map(({ start_s, end_s }) => [start_s, end_s, 1]);
+}
+
+function eventSpans({ analysis, range }) {
+  const shown = analysis.events.filter(({ time_s }) => time_s >= range.startS && time_s <= range.startS + range.spanS);
+  return shown.map(({ time_s }) => [time_s, time_s + range.spanS / 250, 1]);
 }
 
 /** A bar for each column of beats, as tall as its share of the busiest: a day of ticks would be solid. */

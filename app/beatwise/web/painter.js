@@ -31,28 +31,7 @@ export class Painter extends Pen {
     for (const lane of band.lanes) this.#leadMargin(lane);
     if (!analysis.trace) this.#intervalScale();
     this.#times();
-  }
-
-  /** A measuring line between two points of the canvas. */
-  calipers(from, to) {
-    const { context, band, layout } = this;
-    const share = (from.x - MARGIN_PX) / (layout.widthPx - MARGIN_PX);
-    const lanes = band.lanes.filter(({ shares }) => shares[0] <= share && share <= shares[1]);
-    const lane = lanes.reduce(
-      (a, b) => (Math.abs(b.baseline - from.y) < Math.abs(a.baseline - from.y) ? b : a),
-      lanes[0],
-    );
-    const spanMs = (1000 * Math.abs(to.x - from.x)) / layout.pxPerS;
-    const parts = [`${spanMs.toFixed(0)} ms`];
-    if (spanMs >= 150) parts.push(`${(60000 / spanMs).toFixed(0)} bpm`);
-    if (lane?.pulsePx) parts.push(`${(Math.abs(to.y - from.y) / lane.pulsePx).toFixed(2)} mV`);
-    context.font = this.fonts.name;
-    const width = context.measureText(parts.join(", ")).width + 12;
-    const left = Math.min(Math.max(from.x, to.x) + 6, layout.widthPx - width);
-    for (const { x } of [from, to]) this.column(x - 0.5, 1, BLUE);
-    for (const { y } of [from, to]) this.box(from.x, y - 0.5, to.x - from.x, 1, BLUE);
-    this.box(left, band.top + 3, width, 20, BLUE);
-    this.text(parts.join(", "), left + 6, band.top + 17, this.fonts.name, "#fff", "left");
+    this.events();
   }
 
   #paper() {
@@ -71,7 +50,7 @@ export class Painter extends Pen {
   }
 
   #stretch(stretch) {
-    const { label, look, confidence, corrected } = stretch;
+    const { label, look, name, suspicion, confidence, corrected } = stretch;
     const [left, width] = this.extent(stretch);
     const y = this.band.top - HEAD_PX;
     const usual = label === "SINUS";
@@ -79,7 +58,8 @@ export class Painter extends Pen {
     if (!usual) this.shade(stretch, "14");
     this.context.font = this.fonts.name;
     const standing = corrected ? " ✓" : confidence === null ? "" : `, ${percent(confidence)}`;
-    const wordings = [look.name + standing, look.mark + standing, look.mark];
+    const mark = suspicion ? `${suspicion.mark}?` : look.mark;
+    const wordings = [name + standing, mark + standing, mark];
     const text = wordings.find((wording) => this.context.measureText(wording).width < width - 8) ?? "";
     this.text(text, left + 5, y + 12, this.fonts.name, usual ? "#215c39" : "#fff", "left");
   }

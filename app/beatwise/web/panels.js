@@ -10,7 +10,8 @@ export class Panels {
     this.tabs = [...byId("tabs").children];
     const enter = (name) => {
       this.open(name);
-      byId(name).focus({ preventScroll: true }); // so that Tab goes on into the panel
+      // A form is opened to type in, and from any other panel Tab goes on into it.
+      (byId(name).querySelector("input") ?? byId(name)).focus({ preventScroll: true });
     };
     const keys = Object.fromEntries(this.tabs.map(({ dataset }) => [dataset.key, () => enter(dataset.panel)]));
     const step = (direction) => (this.#steps[this.name] ? void this.#steps[this.name](direction) : false);

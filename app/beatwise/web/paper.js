@@ -1,5 +1,6 @@
 // The page of ECG paper: its kind and settings, and what the pointer does on it.
 
+import { drawCalipers } from "./calipers.js";
 import { DisclosurePainter } from "./disclosure.js";
 import { byId, eachFrame, watchWidth } from "./dom.js";
 import { bindButtons, bindKeys } from "./keys.js";
@@ -49,6 +50,7 @@ export class Paper {
     };
     view.on("page", turned, signal);
     view.on("jump", () => this.#bringIntoSight(), signal);
+    addEventListener("scroll", () => this.calipers && this.redraw(), { signal });
     this.#listenToPointer(signal);
     watchWidth(this.canvas, () => this.#layOut(), signal);
     this.#choose(this.kinds.includes(SHEET) && durationS <= RESTING_S ? SHEET : STRIPS);
@@ -57,6 +59,24 @@ export class Paper {
   /** Leaves full disclosure, which is too small to judge one beat by. */
   showClosely() {
     if (this.kind === DISCLOSURE) this.#turnTo(STRIPS);
+  }
+
+  /** The start and end, in seconds, of each row that the window shows enough of to be read. */
+  get rowsInSight() {
+    const { top, bottom } = this.#inSight;
+    const { page, analysis } = this.view;
+    const shows = (band) =>
+      Math.min(band.bottom, bottom) - Math.max(band.top, top) >= Math.min(0.7 * (band.bottom - band.top), IN_SIGHT_PX);
+    return this.layout.bands
+      .filter(shows)
+      .map(({ offsetS }) => [0, page.rowS].map((intoS) => Math.min(page.startS + offsetS + intoS, analysis.durationS)))
+      .filter(([startS, endS]) => startS < endS);
+  }
+
+  /** The part of the canvas that is in the window, and clear of the toolbar and the panels. */
+  get #inSight() {
+    const [paper, toolbar] = ["paper", "toolbar"].map((id) => byId(id).getBoundingClientRect());
+    return { top: Math.max(toolbar.bottom - paper.top, 0), bottom: Math.min(lowestInSight() - paper.top, paper.height) };
   }
 
   #turnTo(kind) {
@@ -98,11 +118,10 @@ export class Paper {
     const toolbar = byId("toolbar");
     const above = top < toolbar.getBoundingClientRect().bottom - 1;
     // Many leads do not fit in any case, and the reader may have scrolled to the one that they want.
-    const fits = bottom - top < innerHeight - toolbar.offsetHeight;
-    const gone = fits
-      ? above || bottom > innerHeight
-      : bottom < IN_SIGHT_PX || top > innerHeight - IN_SIGHT_PX;
-    if (gone) scrollBy(0, fits && !above ? bottom + 20 - innerHeight : top - toolbar.offsetHeight);
+    const lowest = lowestInSight();
+    const fits = bottom - top < lowest - toolbar.offsetHeight;
+    const gone = fits ? above || bottom > lowest : bottom < IN_SIGHT_PX || top > lowest - IN_SIGHT_PX;
+    if (gone) scrollBy(0, fits && !above ? bottom + 20 - lowest : top - toolbar.offsetHeight);
   }
 
   #draw() {
@@ -112,11 +131,8 @@ export class Paper {
     context.resetTransform();
     context.clearRect(0, 0, this.canvas.width, this.canvas.height);
     context.scale(devicePixelRatio, devicePixelRatio);
-    for (const band of layout.bands) {
-      const painter = new this.kind.Painter(context, view, layout, band);
-      painter.paint(byId("filter").value);
-      if (calipers?.from.band === band) painter.calipers?.(calipers.from, calipers.to);
-    }
+    for (const band of layout.bands) new this.kind.Painter(context, view, layout, band).paint(byId("filter").value);
+    if (calipers) drawCalipers(context, view, layout, calipers, this.#inSight);
     const leads = new Set(layout.bands.flatMap(({ lanes }) => lanes.map(({ name }) => name)));
     const shown = trace ? `ECG, ${[...leads].join(", ")}` : "RR intervals";
     const endS = Math.min(view.page.startS + view.page.spanS, durationS);
@@ -139,7 +155,7 @@ export class Paper {
       if (!press.moved) return;
       if (!press.sweeping) return view.movePage(press.startS - (point.x - press.x) / this.layout.pxPerS);
       view.sweep(press.timeS, point.timeS);
-      if (point.band.offsetS === press.band.offsetS) this.calipers = { from: press, to: point };
+      this.calipers = { from: press, to: point };
     });
     on("pointerup", () => {
       if (press && !press.moved) this.#click(press);
@@ -172,6 +188,12 @@ export class Paper {
     const reachPx = this.kind === DISCLOSURE ? LABEL_REACH_PX / 4 : LABEL_REACH_PX;
     view.pointAt(timeS, Math.max(roughly ? reachPx / this.layout.pxPerS : 0, SAME_BEAT_S));
   }
+}
+
+/** In a narrow window, the panels cover its foot. */
+function lowestInSight() {
+  const [paper, tabs] = ["paper", "tabs"].map((id) => byId(id).getBoundingClientRect());
+  return tabs.left < paper.right ? Math.min(tabs.top, innerHeight) : innerHeight;
 }
 
 /** The kinds of moment that a lane must have room for: any beat, an ectopic one, VF, and failing those any. */

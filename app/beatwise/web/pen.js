@@ -5,6 +5,7 @@ import { font } from "./dom.js";
 export const INK = "#111820";
 export const MUTED = "#52606d";
 export const SELECTED = "#ffd84d";
+export const EVENT = "#7a3fb0";
 const EDGE_PX = 30;
 
 export class Pen {
@@ -73,6 +74,20 @@ export class Pen {
     for (const timeS of selected.span ? [selected.span.start_s, selected.span.end_s] : [selected.timeS]) {
       if (timeS >= this.startS && timeS <= this.endS)
         this.column(Math.round(this.x(timeS)) - 1, 2, "#e0a400");
+    }
+  }
+
+  /** Flags the diary's events. */
+  events() {
+    for (const { time_s, text } of this.analysis.events) {
+      if (time_s < this.startS || time_s > this.endS) continue;
+      const shown = text.length > 40 ? `${text.slice(0, 39)}…` : text;
+      this.context.font = this.fonts.name;
+      const [x, width] = [this.x(time_s), this.context.measureText(shown).width + 8];
+      const left = Math.min(x, this.layout.widthPx - width);
+      this.column(x - 1, 2, `${EVENT}99`);
+      this.box(left, this.band.bottom - 16, width, 16, EVENT);
+      this.text(shown, left + 4, this.band.bottom - 4, this.fonts.name, "#fff", "left");
     }
   }
 

@@ -43,7 +43,7 @@ function stretchFacts({ clock }, { look, start_s, end_s, lasts, ...stretch }) {
     `lasts ${lasts}`,
     stretch.rate_bpm && `${count(stretch.rate_bpm)} bpm`,
   ];
-  return [look.name, badge(look.colour), facts];
+  return [stretch.name, badge(look.colour), facts];
 }
 
 function spanFacts(analysis, { start_s, end_s }) {

@@ -1,10 +1,12 @@
 // Requests to the service. It keeps nothing, so the page holds the analysis, and sends it with each correction.
 
+import { EventStream, fromBase64 } from "./event-stream.js";
+
 export class Problem extends Error {
   /** `field` names the input that would mend it, where one would. */
-  constructor(detail, { code, field } = {}) {
+  constructor(detail, { code, field, status } = {}) {
     super(detail);
-    Object.assign(this, { code, field });
+    Object.assign(this, { code, field, status });
   }
 }
 
@@ -12,20 +14,20 @@ export async function listModels(key) {
   return JSON.parse(await (await send("GET", "v1/models", { key })).text());
 }
 
-export async function exampleFile() {
-  return new File([await send("GET", "example.json")], "Example (MIT-BIH 208).json");
+export async function exampleFile(request) {
+  return new File([await send("GET", "example.json", request)], "Example (MIT-BIH 208).json");
 }
 
-/** Analyses `files`, and resolves to the result in the `viewer` format as a Blob. */
+/**
+ * Analyses `files`. Resolves to the `answer`, an ArrayBuffer in the `viewer` format, and to the `saved` request
+ * if they are one. Its corrections are left to the caller, since a review starts from the model's own answer.
+ */
 export async function analyse(files, { fields, model, waves }, request) {
+  const saved = await savedRequest(files);
   const post = async (include) => {
-    const [route, body] = await requestBody(files, fields, model, [
-      ...include,
-      "questions",
-      "families",
-      "state",
-    ]);
-    return send("POST", `v1/${route}?format=viewer`, { ...request, body });
+    const [route, body] = requestBody(files, saved, fields, model, [...include, "questions", "families", "state"]);
+    const answer = await send("POST", `v1/${route}?format=viewer`, { ...request, body, streamed: true });
+    return { answer: answer instanceof Blob ? await answer.arrayBuffer() : answer, saved };
   };
   try {
     return await post(waves ? ["waves"] : []);
@@ -46,13 +48,13 @@ export function judge(state, fields, format, request) {
   return send("POST", `v1/review?format=${format}`, { ...request, body });
 }
 
-async function requestBody(files, fields, model, include) {
-  const saved = await savedRequest(files);
-  if (saved) {
+function requestBody(files, saved, fields, model, include) {
+  // Only the route for files takes these options.
+  if (saved && !fields.leads && !fields.kind && fields.unit !== "samples") {
     const { fs, unit, mains_hz } = fields;
     const given = { fs: fs && Number(fs), unit, mains_hz: mains_hz && Number(mains_hz) };
     const overrides = Object.fromEntries(Object.entries(given).filter(([, value]) => value));
-    const body = JSON.stringify({ ...saved, ...overrides, model: model || undefined, include });
+    const body = JSON.stringify({ ...saved, ...overrides, corrections: undefined, model: model || undefined, include });
     return ["rr" in saved ? "rr" : "ecg", new Blob([body], { type: "application/json" })];
   }
   const form = new FormData();
@@ -75,7 +77,7 @@ async function savedRequest([file, ...others]) {
 }
 
 // XMLHttpRequest, because fetch does not report the progress of an upload.
-function send(method, url, { body, key, signal, progress = () => {} } = {}) {
+function send(method, url, { body, key, signal, streamed, progress = () => {} } = {}) {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     if (key && !/^[ -~]+$/.test(key)) {
@@ -84,18 +86,37 @@ function send(method, url, { body, key, signal, progress = () => {} } = {}) {
     const request = new XMLHttpRequest();
     const share = (event) => (event.lengthComputable ? event.loaded / event.total : null);
     request.open(method, url);
-    request.responseType = "blob";
+    const stream = new EventStream((fraction) => progress("Analysing", fraction));
+    const isStream = () => request.responseType === "text";
+    if (streamed) request.setRequestHeader("Accept", "text/event-stream");
+    request.onreadystatechange = () => {
+      if (request.readyState !== request.HEADERS_RECEIVED) return;
+      request.responseType = request.getResponseHeader("Content-Type")?.includes("event-stream") ? "text" : "blob";
+    };
     if (key) request.setRequestHeader("Authorization", `Bearer ${key}`);
     request.upload.onprogress = (event) => progress("Sending", share(event));
     request.upload.onload = () => progress("Analysing", null);
-    request.onprogress = (event) => progress("Receiving the result for", share(event));
-    request.onload = () =>
-      request.status < 300 ? resolve(request.response) : refusal(request, key).then(reject);
+    request.onprogress = (event) => {
+      if (isStream() && !stream.closing) stream.follow(request.responseText);
+      else progress("Receiving", share(event));
+    };
+    request.onload = () => {
+      if (request.status >= 300) return refusal(request, key).then(reject);
+      if (isStream()) outcome(stream.finish(request.responseText)).then(resolve, reject);
+      else resolve(request.response);
+    };
     request.onerror = () => reject(new Problem(NO_ANSWER));
     request.onabort = () => reject(signal.reason);
     signal?.addEventListener("abort", () => request.abort());
     request.send(body);
   });
+}
+
+async function outcome(event) {
+  if (!event) throw new Problem("The service's answer was cut short. Try again.");
+  const content = JSON.parse(event.data);
+  if (event.name === "problem") throw new Problem(content.detail, content);
+  return fromBase64(content.base64);
 }
 
 const NO_ANSWER =

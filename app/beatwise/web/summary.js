@@ -1,13 +1,14 @@
 // The alerts, and the summary's figures and tables. A line that is about beats or episodes leads to them.
 
-import { badge, byId, element } from "./dom.js";
+import { badge, byId, element, percent } from "./dom.js";
 import { leadingTo, line, table } from "./tables.js";
+import { inPageWords } from "./words.js";
 
 export function showSummary(view) {
   const { header, result } = view.analysis;
   byId("description").textContent = description(view.analysis);
-  byId("alerts").replaceChildren(...result.alerts.map((alert) => alertLine(view, alert)));
-  byId("warnings").replaceChildren(...result.warnings.map(({ message }) => element("li", {}, message)));
+  byId("alerts").replaceChildren(...result.alerts.map((alert, index) => alertLine(view, alert, index)));
+  byId("warnings").replaceChildren(...result.warnings.map(({ message }) => element("li", {}, inPageWords(message))));
   byId("headlines").replaceChildren(...header.headlines.map((row) => headline(view, row)));
   const leadsSomewhere = ({ rows }) => rows.some((row) => action(view, row));
   const shown = ({ title, columns, rows }) =>
@@ -38,9 +39,9 @@ function action(view, row) {
   const { beat_label, stretch_label, beat, time_s } = row;
   if (beat_label) return () => view.stepBeat(1, (other) => analysis.look(other).label === beat_label);
   if (stretch_label) {
-    const kind = kindNamed(analysis.header, row);
-    const alike = ({ label, look }) => (kind ? look === kind : label === stretch_label);
-    return () => view.stepStretch(1, analysis.stretches.filter(alike));
+    const named = analysis.stretches.filter(({ name }) => name === row.cells[0]);
+    const alike = named.length ? named : analysis.stretches.filter(({ label }) => label === stretch_label);
+    return () => view.stepStretch(1, alike);
   }
   if (beat !== null) return () => view.selectBeat(beat);
   return time_s === null ? null : () => view.selectTime(time_s);
@@ -51,7 +52,8 @@ const kindNamed = (header, { cells }) => header.stretch_kinds.find(({ name }) =>
 function rowBadge(header, row) {
   const look = header.beat_looks.find(({ label }) => label === row.beat_label);
   if (look) return badge(look.colour, look.mark);
-  return row.stretch_label ? badge(kindNamed(header, row).colour) : "";
+  const kind = kindNamed(header, row) ?? header.stretch_kinds.findLast(({ label }) => label === row.stretch_label);
+  return row.stretch_label && kind ? badge(kind.colour) : "";
 }
 
 function headline(view, row) {
@@ -67,10 +69,19 @@ function headline(view, row) {
   );
 }
 
-function alertLine(view, alert) {
-  const { header, clock } = view.analysis;
-  const onclick = leadingTo(() => view.selectSpan(alert));
-  const time = element("span", { className: "muted" }, `${clock.at(alert.start_s)} `);
-  const className = header.urgent_alerts.includes(alert.code) ? "urgent" : "";
-  return element("li", { className }, element("button", { onclick }, time, alert.message));
+/** The message leads to the alert's own stretch, and a button to each other moment that it names. */
+function alertLine(view, alert, index) {
+  const { header, clock, stretches } = view.analysis;
+  const button = (span, ...content) => element("button", { onclick: leadingTo(() => view.selectSpan(span)) }, ...content);
+  const muted = (text) => element("span", { className: "muted" }, text);
+  const marked = stretches.some(
+    ({ corrected, start_s, end_s }) => corrected && start_s <= alert.start_s + 1e-3 && alert.end_s <= end_s + 1e-3,
+  );
+  const standing = Number.isFinite(alert.confidence) ? (marked ? " ✓" : ` Confidence ${percent(alert.confidence)}`) : "";
+  return element(
+    "li",
+    { className: header.urgent_alerts.includes(alert.code) ? "urgent" : "" },
+    button(alert, muted(`${clock.at(alert.start_s)} `), alert.message, muted(standing)),
+    ...(header.alert_moments?.[index] ?? []).map((other) => button(other, `${other.name} ${clock.at(other.start_s)}`)),
+  );
 }

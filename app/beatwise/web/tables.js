@@ -5,6 +5,7 @@ import { focusPaper } from "./keys.js";
 
 export function table(headings, lines) {
   const head = element("tr", {}, ...headings.map((heading) => element("th", { scope: "col" }, heading)));
+  for (const { cells } of lines) if (cells.length === 1) cells[0].colSpan = headings.length; // a remark
   return element("table", {}, element("thead", {}, head), element("tbody", {}, ...lines));
 }
 

@@ -2,6 +2,7 @@
 
 import { badge, byId, element } from "../dom.js";
 import { bindButtons, bindKeys, once } from "../keys.js";
+import { leadingTo } from "../tables.js";
 import { NOT_A_BEAT, SAME_BEAT_S } from "./corrections.js";
 import { say } from "./outcome.js";
 import { chooseRhythm } from "./rhythm-menu.js";
@@ -38,10 +39,12 @@ export function showEditing(review, signal) {
   byId("labels").replaceChildren(...looks.map(labelButton));
   bindKeys(keys, signal);
   bindButtons(byId("tools"), keys, signal);
+  byId("cancel-change").onclick = leadingTo(() => review.cancel());
   const enable = () => {
-    byId("undo").disabled = !review.work.edits.length;
+    byId("undo").disabled = !review.canUndo;
     byId("redo").disabled = !review.canRedo;
     byId("toolbar").ariaBusy = review.busy;
+    byId("judging").hidden = !review.busy;
   };
   review.addEventListener("changed", enable);
   enable();

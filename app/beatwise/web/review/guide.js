@@ -56,12 +56,13 @@ export function showGuide(review, paper, signal) {
   bindKeys(keys, signal);
   bindButtons(byId("toolbar"), keys, signal);
 
-  review.addEventListener("judged", ({ detail: { edit, undone } }) => {
+  review.addEventListener("moved", ({ detail: { edit, undone } }) => {
+    if (!edit) return;
     if (undone && answers.delete(edit) && askedS !== null) return show({ time_s: edit.times_s[0] });
     if (askedS === null || undone) return;
     const beat = view.analysis.beatAt(askedS);
     if (beat !== null && !view.analysis.beats.corrected[beat]) return;
-    if (edit?.times_s?.length === 1) answers.add(edit);
+    if (edit.times_s?.length === 1) answers.add(edit);
     askNext();
   });
   show(null);

@@ -12,8 +12,13 @@ export function say(text) {
 export function showOutcomes(review) {
   const { view } = review;
   say("");
-  review.addEventListener("judged", ({ detail: { edit, undone, before } }) => {
-    if (!edit) return;
+  let wasBusy = false;
+  review.addEventListener("changed", () => {
+    if (review.busy && !wasBusy) say("");
+    wasBusy = review.busy;
+  });
+  review.addEventListener("moved", ({ detail: { edit, did, undone, earlier: before } }) => {
+    if (!edit) return say(`${undone ? "Undone: " : ""}${did}.`);
     const after = view.analysis;
     const beats = undone
       ? `Undone: ${done(edit, after, before)}.`

@@ -1,16 +1,13 @@
-// What the reader adds to the report: the patient line, the conclusion, strips, the start time and the limits.
+// What the reader adds to the report: who it is about and by, the conclusion, the start time and the limits.
 
-import { byId, element } from "../dom.js";
-import { bindButtons, bindKeys, focusPaper, once } from "../keys.js";
-import { leadingTo } from "../tables.js";
-import { say } from "./outcome.js";
+import { byId } from "../dom.js";
+import { clearProblem } from "../form.js";
+import { focusPaper } from "../keys.js";
 
-export const STRIP_S = 7.2;
-export const MOST_STRIPS = 200;
-const MIN_LEAD_IN_S = 1.5; // a short episode stands in the middle, and a long one shows its onset
+export const TYPED = ["patient", "patient_id", "order", "conclusion", "reader", "status"];
 
 export function showReport(review, signal) {
-  for (const id of ["patient", "conclusion"]) {
+  for (const id of TYPED) {
     byId(id).value = review.work[id];
     byId(id).addEventListener("input", () => review.write({ [id]: byId(id).value }), { signal });
   }
@@ -18,79 +15,51 @@ export function showReport(review, signal) {
   suggested.addEventListener("change", () => review.write({ suggested_strips: suggested.checked }), {
     signal,
   });
-  const keys = { k: once(() => keepStrip(review)) };
-  bindKeys(keys, signal);
-  bindButtons(byId("tools"), keys, signal);
-  listStrips(review);
   showSettings(review, signal);
 }
 
-function keepStrip(review) {
-  const { analysis, placeS, selectionShows, selected } = review.view;
-  const { beat, stretch, span } = selectionShows ? selected : {};
-  const leadInS = span && Math.max((STRIP_S - (span.end_s - span.start_s)) / 2, MIN_LEAD_IN_S);
-  const wantedS = span ? span.start_s - leadInS : placeS - STRIP_S / 2;
-  const start_s = Math.max(Math.min(wantedS, analysis.durationS - STRIP_S), 0);
-  const title = stretch?.look.name ?? (beat === undefined ? "" : analysis.look(beat).name);
-  const others = review.work.strips.filter((strip) => strip.start_s !== start_s);
-  if (others.length >= MOST_STRIPS) return say(`A report holds at most ${MOST_STRIPS} strips.`);
-  review.write({ strips: [...others, { start_s, title }].sort((a, b) => a.start_s - b.start_s) });
-  listStrips(review);
-  say(`The strip from ${analysis.clock.at(start_s)} is kept for the report, which has ${others.length + 1}.`);
-}
-
-function listStrips(review) {
-  const { view, work } = review;
-  const item = (strip) => {
-    const time = view.analysis.clock.at(strip.start_s);
-    const show = leadingTo(() => view.selectSpan({ start_s: strip.start_s, end_s: strip.start_s + STRIP_S }));
-    const rename = ({ target }) => {
-      strip.title = target.value;
-      review.write({});
-    };
-    const remove = leadingTo(() => {
-      review.write({ strips: work.strips.filter((other) => other !== strip) });
-      listStrips(review);
-    });
-    const title = { value: strip.title, maxLength: 200, dir: "auto", autocomplete: "off", spellcheck: false };
-    return element(
-      "li",
-      {},
-      element("button", { onclick: show }, time),
-      element("input", { ...title, ariaLabel: `Title of the strip from ${time}`, oninput: rename }),
-      element("button", { ariaLabel: `Remove the strip from ${time}`, onclick: remove }, "×"),
-    );
-  };
-  byId("strips").replaceChildren(...work.strips.map(item));
-}
-
+/** What is typed is used on Enter, on leaving the form, and before anything is saved or downloaded. */
 function showSettings(review, signal) {
   const form = byId("settings");
   const inputs = [...form.querySelectorAll("input")];
+  const inForce = (input) => {
+    const { start_time, holter } = review.first.header.result.summary;
+    const values = { ...holter.limits, start_time: start_time?.slice(0, 19) ?? "", ...review.work.settings };
+    return Object.assign(input.cloneNode(), { value: values[input.name] }).value; // as the field would spell it
+  };
+  let filledFrom;
   const fill = () => {
-    const { start_time, holter } = review.view.analysis.result.summary;
-    const values = { ...holter.limits, start_time: start_time?.slice(0, 19) ?? "" };
-    for (const input of inputs) {
-      input.value = values[input.name];
-      input.defaultValue = input.value;
-    }
+    filledFrom = review.work.settings;
+    for (const input of inputs) input.value = inForce(input);
+  };
+  const apply = () => {
+    // A start time that is left alone keeps its zone, which the field cannot show.
+    const changed = inputs.filter((input) => input.value !== inForce(input));
+    const typed = { ...review.work.settings, ...Object.fromEntries(changed.map(({ name, value }) => [name, value])) };
+    const settings = Object.fromEntries(Object.entries(typed).filter(([, value]) => value));
+    if (!form.checkValidity() || JSON.stringify(settings) === JSON.stringify(review.work.settings)) return;
+    clearProblem();
+    const shifts = review.work.events.length && settings.start_time !== review.work.settings.start_time;
+    const diary = shifts ? ". The diary's events keep their places in the trace, so check their times" : "";
+    review.replace("settings", settings, `The start and the limits are set${diary}`);
   };
   const submit = (event) => {
     event.preventDefault();
+    apply();
     focusPaper();
-    // A start time that is left alone keeps its zone, which the field cannot show.
-    const changed = inputs.filter(({ value, defaultValue }) => value !== defaultValue);
-    const settings = {
-      ...review.work.settings,
-      ...Object.fromEntries(changed.map(({ name, value }) => [name, value])),
-    };
-    review.configure(Object.fromEntries(Object.entries(settings).filter(([, value]) => value)));
   };
+  // A change of window also takes the focus, perhaps in the middle of a number.
+  const leave = ({ relatedTarget }) => document.hasFocus() && !form.contains(relatedTarget) && apply();
   form.addEventListener("submit", submit, { signal });
-  review.addEventListener("judged", ({ detail: { edit } }) => {
-    if (edit) return;
-    fill();
-    listStrips(review);
-  });
+  form.addEventListener("focusout", leave, { signal });
+  review.addEventListener("collect", (event) => (form.checkValidity() ? apply() : askAbout(form, event)));
+  review.addEventListener("changed", () => review.work.settings !== filledFrom && fill());
   fill();
+}
+
+/** Stops a save or a download, to show what is wrong in a form. */
+export function askAbout(form, collect) {
+  collect.preventDefault();
+  document.querySelector(`[data-panel="${form.closest(".panel").id}"]`).click();
+  form.reportValidity();
 }

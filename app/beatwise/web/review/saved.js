@@ -1,20 +1,23 @@
 // The file that holds a review. Every version must open in every later release: docs/viewer.md has the layout.
 
 import { unpack } from "../analysis.js";
+import { TYPED } from "./report.js";
 
 export const SUFFIX = ".bwreview";
 const MAGIC = "Beatwise review\n";
-const VERSION = 1;
+const VERSION = 2;
 const HEADER_AT = MAGIC.length + 4;
+const WORK_1 = ["edits", "settings", "patient", "conclusion", "strips", "suggested_strips"];
+const WORK_2 = ["events", "patient_id", "order", "reader", "status"]; // added by format 2
 
 export async function isSaved(file) {
   const start = await file.slice(0, MAGIC.length).text();
   return start === MAGIC || file.name.toLowerCase().endsWith(SUFFIX);
 }
 
-export function savedFile({ name, first, work, view }) {
+export function savedFile({ name, first, work, seen, accepted, view }) {
   const place_s = view.page.startS;
-  const header = new Blob([JSON.stringify({ version: VERSION, name, place_s, ...work })]);
+  const header = new Blob([JSON.stringify({ version: VERSION, name, place_s, ...work, seen, accepted })]);
   const length = new DataView(new ArrayBuffer(4));
   length.setUint32(0, header.size, true);
   return new Blob([MAGIC, length, header, first.buffer], { type: "application/octet-stream" });
@@ -32,29 +35,30 @@ export async function readSaved(file) {
       `It is in format ${header.version}, from a newer Beatwise. Upgrade the service to open it.`,
     );
   return unlessDamaged(async () => {
-    const { name, place_s, edits, settings, patient, conclusion, strips, suggested_strips } = header;
+    const { version, name, place_s, seen = [], accepted } = header;
+    const fields = version === 1 ? WORK_1 : [...WORK_1, ...WORK_2];
+    const work = Object.fromEntries(fields.map((field) => [field, header[field]]));
+    const { edits, settings, strips, events = [] } = work;
     const first = unpack(await rest.arrayBuffer());
     const texts = [
       name,
-      patient,
-      conclusion,
-      ...strips.map(({ title }) => title),
+      ...TYPED.filter((field) => field in work).map((field) => work[field]),
+      ...strips.map(({ title }) => (title === null ? "" : title)),
       ...edits.map(({ label }) => label),
+      ...events.map(({ text }) => text),
     ];
     const numbers = [
-      header.version,
+      version,
       place_s,
-      ...strips.map(({ start_s }) => start_s),
+      ...strips.flatMap(({ start_s, about_s = [] }) => [start_s, ...about_s]),
       ...edits.flatMap(numbersOf),
+      ...events.map(({ time_s }) => time_s),
+      ...seen.flatMap(([startS, endS]) => [startS, endS]),
     ];
     const whole = texts.every((text) => typeof text === "string") && numbers.every(Number.isFinite);
-    if (!whole || !first.state || settings.constructor !== Object) throw new TypeError("A field is missing.");
-    return {
-      name,
-      first,
-      placeS: place_s,
-      work: { edits, settings, patient, conclusion, strips, suggested_strips },
-    };
+    if (!whole || !first.state || settings.constructor !== Object || Object.values(work).includes(undefined))
+      throw new TypeError("A field is missing.");
+    return { name, first, placeS: place_s, work, seen, accepted };
   });
 }
 
