@@ -55,7 +55,9 @@ def test_a_suspected_rhythm_is_shown_as_such(viewer, monkeypatch):
     monkeypatch.setattr(made_up, "RHYTHMS", (Episode("SINUS", 0.0, 120.0, 0.99), uncertain))
     drop_made_up(viewer)
     press(viewer, "r", "5")
-    expect(viewer.locator("#selection")).to_contain_text(re.compile("Uncertain.*(VT|ventricular tachycardia)"))
+    expect(viewer.locator("#selection")).to_contain_text(
+        re.compile("Uncertain.*(VT|ventricular tachycardia)")
+    )
     expect(viewer.locator("#episode-list")).to_contain_text("VT?")
 
 

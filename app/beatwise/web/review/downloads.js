@@ -58,6 +58,7 @@ function fieldsFor(format, { view: { analysis }, work }) {
     return { ...strip, excerpt: excerpt(trace, startS, endS) };
   };
   const typed = Object.fromEntries(TYPED.map((field) => [field, work[field].trim()]));
+  if (typed.status !== "final") delete typed.status; // a report is preliminary unless it says otherwise
   return { include, ...typed, strips: trace ? strips.map(withExcerpt) : strips };
 }
 
