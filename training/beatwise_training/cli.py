@@ -12,6 +12,7 @@ from beatwise_training import trainers
 from beatwise_training.benchmark.command import benchmark
 from beatwise_training.commands import Data, check_known, data_folder, plain_errors
 from beatwise_training.evaluation.command import evaluate
+from beatwise_training.site.options import DEFAULT_OPTIONS, Annotator, Fs, Kind, Leads, ReadOptions, Unit
 
 PHYSIONET = "https://physionet.org/files"
 VITALDB_FILES = (
@@ -77,6 +78,16 @@ def fit(
     data: Data = None,
     models: Annotated[Path, typer.Option(help="The model folder to write to.")] = Path("trained-models"),
     seed: Seed = 0,
+    records: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Adapt the shipped model to your own labelled records."),
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="With --records: the adapted model's name.")] = None,
+    kind: Kind = None,
+    fs: Fs = None,
+    unit: Unit = None,
+    leads: Leads = None,
+    annotator: Annotator = DEFAULT_OPTIONS.annotator,
     only: Annotated[
         list[str] | None,
         typer.Option(metavar="NETWORK", help="For context: fit this network, and keep the others."),
@@ -91,14 +102,28 @@ def fit(
         ),
     ] = None,
 ) -> None:
-    """Fit a model on the training records, and export it to ONNX."""
+    """Fit a model on the public training records, or adapt it to your own, and export it to ONNX."""
     options = {"only": tuple(only or ()), "quick": quick, "changes": tuple(changes or ())}
     given = {option: value for option, value in options.items() if value}
-    if given and model != DEFAULT_MODEL:
-        raise typer.BadParameter(f"--only, --quick and --set are for {DEFAULT_MODEL} alone.")
+    reading = ReadOptions(kind, fs, unit, leads, annotator)
+    if given and (model != DEFAULT_MODEL or records):
+        raise typer.BadParameter(
+            f"--only, --quick and --set are for {DEFAULT_MODEL} alone, without --records."
+        )
+    if records is None and (name is not None or reading != DEFAULT_OPTIONS):
+        raise typer.BadParameter("--name, and the options for reading files, need --records.")
     with plain_errors(ValueError):
-        trainers.find(model, "fit")(data_folder(data), models, seed, **given)
-    typer.echo(f"{model} is in {models}. Serve it with: beatwise serve --models {models}")
+        if records is None:
+            trainers.find(model, "fit")(data_folder(data), models, seed, **given)
+        else:
+            from beatwise_training.adapt.recipe import adapt, shipped_entry
+            from beatwise_training.site.folder import read_folder
+
+            shipped = shipped_entry(model, name := name or "")
+            folder = read_folder(records, reading, skipping=models)
+            typer.echo(folder.describe())
+            adapt(shipped, folder.records, name, models, seed, typer.echo)
+    typer.echo(f"{name or model} is in {models}. Serve it with: beatwise serve --models {models}")
 
 
 @app.command()

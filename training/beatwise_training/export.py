@@ -58,15 +58,20 @@ def export(
         for part, graph in graphs.items()
     }
     inputs = {part: _checked_inputs(part, graph) for part, graph in graphs.items()}
+    previous = _entries(folder).get(entry.name, entry)
+    files = {part: ModelFile(f"{entry.name}.{part}.onnx", "", shapes) for part, shapes in inputs.items()}
+    entry = replace(entry, files=previous.files | files, parameters=previous.parameters | entry.parameters)
+    return write_model(folder, entry, {part: graph.content for part, graph in graphs.items()})
+
+
+def write_model(folder: Path, entry: ModelEntry, contents: Mapping[str, bytes]) -> ModelEntry:
+    """Write these parts of `entry`, unchecked, and put it in the manifest in place of any of its name."""
     folder.mkdir(parents=True, exist_ok=True)
-    entries = read_manifest(folder) if (folder / MANIFEST_NAME).exists() else {}
-    previous = entries.get(entry.name, entry)
-    files = dict(previous.files)
-    for part, graph in graphs.items():
-        name = f"{entry.name}.{part}.onnx"
-        (folder / name).write_bytes(graph.content)
-        files[part] = ModelFile(name, sha256(graph.content), inputs[part])
-    entries[entry.name] = replace(entry, files=files, parameters=previous.parameters | entry.parameters)
+    entries, files = _entries(folder), dict(entry.files)
+    for part, content in contents.items():
+        files[part] = replace(files[part], file=f"{entry.name}.{part}.onnx", sha256=sha256(content))
+        (folder / files[part].file).write_bytes(content)
+    entries[entry.name] = replace(entry, files=files)
     write_manifest(folder, entries)
     return entries[entry.name]
 
@@ -106,6 +111,10 @@ def record_figures(folder: Path, name: str, figures: Mapping[str, Any]) -> None:
     entries = read_manifest(folder)
     entries[name] = replace(entries[name], figures=entries[name].figures | dict(figures))
     write_manifest(folder, entries)
+
+
+def _entries(folder: Path) -> dict[str, ModelEntry]:
+    return read_manifest(folder) if (folder / MANIFEST_NAME).exists() else {}
 
 
 def _checked_inputs(part: str, graph: Graph) -> dict[str, list[int | None]]:
