@@ -116,7 +116,7 @@ def hourly(summary: Summary) -> Table:
     hours = summary.holter.hours if summary.holter else ()
     columns = (
         *("Beats", "Mean", "Slowest", "Fastest", "PVCs", "V couplets", "V runs"),
-        *("APCs", "S couplets", "S runs", "Pauses", "AF", "Unreadable"),
+        *("APCs", "S couplets", "S runs", "Pauses", "AF burden", "Unreadable"),
     )
     rows = []
     for hour in hours if len(hours) > 1 else ():
@@ -135,8 +135,6 @@ def hourly(summary: Summary) -> Table:
             share(hour.unreadable_s, hour.end_s - hour.start_s) if hour.unreadable_s else _ABSENT,
         )
         rows.append(Row(cells, time_s=hour.start_s))
-    if any(hour.af_s for hour in hours) and rows:
-        rows.append(Row(("AF is a share of the hour's readable time.",)))
     return Table(HOURS, columns, rows)
 
 

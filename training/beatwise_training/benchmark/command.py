@@ -16,6 +16,7 @@ import typer
 class Part(StrEnum):
     NEUROKIT = "neurokit"
     DAY = "day"
+    WAVES = "waves"
     STREAMS = "streams"
     STREAM_DAY = "stream-day"
     THROUGHPUT = "throughput"
@@ -30,7 +31,7 @@ class Part(StrEnum):
 
 
 _ON_PAGE = [
-    *(Part.NEUROKIT, Part.DAY, Part.STREAMS, Part.STREAM_DAY),
+    *(Part.NEUROKIT, Part.DAY, Part.WAVES, Part.STREAMS, Part.STREAM_DAY),
     *(Part.THROUGHPUT, Part.START, Part.EMD, Part.MODELS),
 ]
 _MARK = "<!-- measured -->"
@@ -66,6 +67,7 @@ def benchmark(
     measures: dict[Part, Callable[[Path | None], Iterable[Figure]]] = {
         Part.NEUROKIT: speed.against_neurokit,
         Part.DAY: speed.day,
+        Part.WAVES: speed.waves,
         Part.STREAMS: streams.held,
         Part.STREAM_DAY: streams.after_a_day,
         Part.BUSY: speed.beside_a_day,

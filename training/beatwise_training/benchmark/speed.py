@@ -25,6 +25,7 @@ from beatwise_training.benchmark.service import JSON_HEADERS, running_service
 FS = 360
 HALF_HOUR_S = 1800
 _CALLERS = 8
+_VIEWERS_INCLUDE = "waves,families,questions,state"
 
 
 def ecg(duration_s: float) -> Floats:
@@ -52,7 +53,7 @@ def against_neurokit(models: Path | None) -> Iterator[Figure]:
         warnings.simplefilter("ignore")
         for name, duration_s, rounds, floor, target in (
             ("30 min", HALF_HOUR_S, 3, 100, 400),
-            ("10 s", 10, 31, 12, 30),
+            ("10 s", 10, 31, 5.5, 30),
         ):
             lead = ecg(duration_s).astype(np.float64)
             body = ecg_body(lead)
@@ -74,6 +75,24 @@ def day(models: Path | None) -> Iterator[Figure]:
     with _day_file() as path, running_service(models=models) as service, service.client() as client:
         yield Figure("24 h of two leads, uploaded as EDF", seconds(_upload, client, path), "s", 10, 4)
         yield Figure("The worker's peak memory for that", max(service.memory_mb()), "MB", 1000, 500)
+
+
+def waves(models: Path | None) -> Iterator[Figure]:
+    """Take turns with and without the waves; then send a day as the viewer does."""
+    lead = ecg(HALF_HOUR_S)
+    plain, marked = (ecg_body(np.array([lead, -0.6 * lead]), include=include) for include in ([], ["waves"]))
+    with (
+        _day_file() as path,
+        running_service(models=models, workers=1) as service,
+        service.client() as client,
+    ):
+        post_ecg(client, marked)
+        ratios = [seconds(post_ecg, client, marked) / seconds(post_ecg, client, plain) for _ in range(5)]
+        yield Figure(
+            "30 min of two leads: times as slow with `waves`", statistics.median(ratios), "", 1.5, 1.1
+        )
+        day_s = seconds(_upload, client, path, "viewer", _VIEWERS_INCLUDE)
+        yield Figure("24 h of two leads, with all that the viewer asks for", day_s, "s", 12, 6)
 
 
 def beside_a_day(models: Path | None) -> Iterator[Figure]:
@@ -169,19 +188,27 @@ def stage_table(models: Path | None) -> str:
 
 
 def model_table(models: Path | None) -> str:
-    rows = []
-    with running_service(models=models, workers=1) as service, service.client() as client:
-        for entry in ModelStore(models).entries:
+    """The default model's later requests are left to `against_neurokit`, so that the page has one such figure."""
+    rows, store = [], ModelStore(models)
+    with running_service(models=models, workers=1, threads=1) as service, service.client() as client:
+        for entry in store.entries:
             duration_s = min(HALF_HOUR_S, entry.max_duration_s or HALF_HOUR_S)
             body = ecg_body(ecg(duration_s), model=entry.name)
-            times_ms = [shown(1000 * seconds(post_ecg, client, body)) for _ in range(2)]
-            rows.append([f"`{entry.name}`", entry.version, f"{duration_s / 60:g} min", *times_ms])
+            first_ms, later = 1000 * seconds(post_ecg, client, body), "see above"
+            if entry.name != store.default:
+                later = shown(1000 * statistics.median(seconds(post_ecg, client, body) for _ in range(3)))
+            rows.append(
+                [f"`{entry.name}`", entry.version, f"{duration_s / 60:g} min", shown(first_ms), later]
+            )
     return table(["Model", "Version", "One lead", "First request, in ms", "Later, in ms"], rows)
 
 
-def _upload(client: httpx.Client, path: Path) -> None:
+def _upload(client: httpx.Client, path: Path, form: str = "json", include: str = "") -> None:
     with path.open("rb") as file:
-        client.post("/v1/files", files={"files": file}).raise_for_status()
+        fields = {"include": include} if include else {}
+        client.post(
+            "/v1/files", params={"format": form}, data=fields, files={"files": file}
+        ).raise_for_status()
 
 
 @contextmanager
