@@ -79,7 +79,7 @@ def test_the_default_models_choice_among_the_five_labels_has_no_say(minute, name
 
 
 @every_model
-def test_an_early_beat_of_the_usual_shape_is_an_apc_and_a_wide_one_a_pvc(name):
+def test_an_early_beat_of_the_dominant_shape_is_an_apc_and_a_wide_one_a_pvc(name):
     rr_s = np.full(24, 0.8)
     rr_s[[8, 9, 16, 17]] = 0.5, 0.9, 0.5, 1.1
     time_s = rr_s.cumsum()

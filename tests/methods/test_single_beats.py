@@ -58,11 +58,11 @@ def test_beats_that_the_lead_does_not_show_are_left_out():
     assert np.isfinite(block.windows).all()
 
 
-def test_the_usual_beats_are_not_the_odd_ones():
+def test_the_dominant_beats_are_not_the_odd_ones():
     signal = pulses(12, FS_HZ)
     signal[:1080] *= -2
     (block,) = blocks(signal, FS_HZ, np.arange(12) + 0.5)
-    np.testing.assert_allclose(block.usual[:, PEAK_SAMPLE], 1, atol=1e-3)
+    np.testing.assert_allclose(block.dominant[:, PEAK_SAMPLE], 1, atol=1e-3)
 
 
 def test_a_long_recording_goes_in_blocks_that_can_be_stopped():

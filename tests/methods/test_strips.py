@@ -5,7 +5,7 @@ import pytest
 
 from beatwise.methods.beat_by_beat import LABELS
 from beatwise.recording import Recording
-from beatwise_training.methods.strips import beat_labels, find_beats, usual_label
+from beatwise_training.methods.strips import beat_labels, conducted_label, find_beats
 from drawn_triangles import drawn
 
 TIME_S = np.cumsum([0.6, 0.8, 0.8, 0.55, 0.9, 0.8, 0.8, 0.5, 1.1, 0.8, 0.8, 0.8])
@@ -32,7 +32,7 @@ def strip():
     ],
 )
 def test_the_label_of_conducted_beats(diagnoses, label):
-    assert usual_label(diagnoses.split(), LABELS) == label
+    assert conducted_label(diagnoses.split(), LABELS) == label
 
 
 def test_beats_are_found_in_whichever_lead_shows_them(strip):

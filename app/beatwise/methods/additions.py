@@ -39,8 +39,11 @@ def _qrs_shape(block: Block, _: Floats) -> Floats:
 
 
 def _qrs_duration(block: Block, _: Floats) -> Floats:
-    own, usual = log_qrs_duration(block.windows), log_qrs_duration(block.usual.mean(axis=0, keepdims=True))
-    return np.column_stack([own, own - usual])
+    own, dominant = (
+        log_qrs_duration(block.windows),
+        log_qrs_duration(block.dominant.mean(axis=0, keepdims=True)),
+    )
+    return np.column_stack([own, own - dominant])
 
 
 def _rr_ratios(block: Block, rr_ms: Floats) -> Floats:
@@ -59,10 +62,10 @@ def _rr_variability(block: Block, rr_ms: Floats) -> Floats:
 
 
 def _shape_change(block: Block, _: Floats) -> Floats:
-    """One less the correlation with the usual beat. Around a beat in AF, no P wave is like the usual one."""
+    """One less the correlation with the dominant beat. Around a beat in AF, no P wave is like the dominant one."""
     changes = []
     for first, last in _STRETCHES:
-        waves = np.vstack([block.usual.mean(axis=0), block.windows])[
+        waves = np.vstack([block.dominant.mean(axis=0), block.windows])[
             :, PEAK_SAMPLE + first : PEAK_SAMPLE + last
         ]
         waves = waves - waves.mean(axis=1, keepdims=True)

@@ -37,8 +37,8 @@ class Description:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
-    """What a model says of a block's beats."""
+class Prediction:
+    """A model's outputs for a block's beats."""
 
     features: Mapping[str, Floats]
     probabilities: Floats
@@ -47,18 +47,18 @@ class Verdict:
     points: Floats | None = None  # the inputs, standardised and weighted as the kernel has them
 
 
-def judge(model: Model, part: str, block: Block, own: Description, rr_ms: Floats) -> Verdict:
+def predict(model: Model, part: str, block: Block, own: Description, rr_ms: Floats) -> Prediction:
     """Run a graph on the paper's own description of a block, and on what the model's entry adds to that."""
     inputs = {**own.inputs, **added_features(model.entry.parameters.get("additions", ()), block, rr_ms)}
     table = np.column_stack(list(inputs.values())).astype(np.float32)
-    return Verdict({**own.features, **inputs}, *model.run(part, features=table))
+    return Prediction({**own.features, **inputs}, *model.run(part, features=table))
 
 
 def relabel(
     recording: Recording,
     default: Findings,
     denoise: Callable[[Floats], Floats],
-    verdict_on: Callable[[Block], Verdict],
+    predict_block: Callable[[Block], Prediction],
 ) -> Findings:
     """Share out anew the probability that the default model gave to LABELS, and keep the rest.
 
@@ -70,15 +70,15 @@ def relabel(
     features: dict[str, Floats] = defaultdict(lambda: np.full(len(beats), np.nan, np.float32))
     unread = len(beats)
     for block in segment(recording, beats.time_s, denoise):
-        verdict = verdict_on(block)
+        prediction = predict_block(block)
         cells = np.ix_(block.beats, _COLUMNS)
-        probabilities[cells] = verdict.probabilities * probabilities[cells].sum(axis=1, keepdims=True)
-        for name, values in verdict.features.items():
+        probabilities[cells] = prediction.probabilities * probabilities[cells].sum(axis=1, keepdims=True)
+        for name, values in prediction.features.items():
             features[name][block.beats] = values
-        if verdict.points is not None:
+        if prediction.points is not None:
             if points is None:
-                points = np.full((len(beats), verdict.points.shape[1]), np.nan, np.float32)
-            points[block.beats] = verdict.points
+                points = np.full((len(beats), prediction.points.shape[1]), np.nan, np.float32)
+            points[block.beats] = prediction.points
         unread -= len(block.beats)
 
     relabelled = replace(beats, probabilities=probabilities, features=dict(features))

@@ -21,7 +21,7 @@ _MARGIN_S = 3.0  # lets the filters settle
 _QRS_REACH_S = 0.1
 _QRS_OFFSETS = np.arange(-round(_QRS_REACH_S * FS_HZ), round(_QRS_REACH_S * FS_HZ) + 1)
 _MIN_PRESENT = 0.75  # the share of a window that must have been recorded
-_USUAL_BEATS = 5
+_DOMINANT_BEATS = 5
 _LEAD_II_NAMES = {"II", "MLII", "ML2", "DII", "LEADII", "ECGII"}
 
 
@@ -31,7 +31,7 @@ class Block:
 
     beats: Ints  # their positions among all the recording's beats
     windows: Floats  # beats x WINDOW_SAMPLES, in units of the stretch's median QRS height
-    usual: Floats  # the few windows nearest the median one, which stand for this patient's usual beat
+    dominant: Floats  # the few windows nearest the median one, which stand for this patient's dominant beat
 
 
 def find_lead_ii(recording: Recording) -> int | None:
@@ -58,7 +58,7 @@ def segment(recording: Recording, time_s: Floats, denoise: Callable[[Floats], Fl
         if readable.size:
             windows = _cut(denoise(_resampled(samples, fs)), local_s[readable])
             distance = np.abs(windows - np.median(windows, axis=0)).sum(axis=1)
-            yield Block(first + readable, windows, windows[np.argsort(distance)[:_USUAL_BEATS]])
+            yield Block(first + readable, windows, windows[np.argsort(distance)[:_DOMINANT_BEATS]])
 
 
 def _readable(samples: Floats, fs: float, time_s: Floats) -> Mask:

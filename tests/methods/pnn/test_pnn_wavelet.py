@@ -23,7 +23,7 @@ from beatwise.result import BEAT_LABELS, Beats, Findings, Unreadable
 from beatwise.store import open_session, shipped_models
 from beatwise_training.data.datasets import Record
 from beatwise_training.methods.pnn.cases import Case, window_class, with_blocked_beat, with_paroxysm
-from beatwise_training.methods.pnn.network import DOUBT, Examples, Network, fit_network, held_out_loss
+from beatwise_training.methods.pnn.network import SMOOTHING, Examples, Network, fit_network, held_out_loss
 from drawn_triangles import R_S, drawn
 
 
@@ -139,7 +139,7 @@ def test_the_graph_computes_equations_7_to_11():
     (shares,) = open_session(graph.content).run(None, {"features": np.ones((1, 1), np.float32)})
     outputs = np.exp((np.cos(np.radians([45, 0, 90])) - 1) / 0.25)
     sums = np.array([outputs[0], outputs[1:].sum()])
-    np.testing.assert_allclose(shares[0], (1 - DOUBT) * sums / sums.sum() + DOUBT / 2, atol=1e-6)
+    np.testing.assert_allclose(shares[0], (1 - SMOOTHING) * sums / sums.sum() + SMOOTHING / 2, atol=1e-6)
 
 
 def test_the_gradient_is_that_of_the_loss():

@@ -15,7 +15,7 @@ from beatwise_training.methods.validation import Validation
 
 Names = tuple[str, ...]
 
-# Each addition's say in a Gaussian kernel, shared among its features. Set between training patients.
+# Each addition's weight in a Gaussian kernel, shared among its features. Set between training patients.
 _WEIGHTS = {
     "qrs_duration": 0.5,
     "rr_variability": 0.8,

@@ -19,12 +19,12 @@ _BASELINE_S = 0.2
 _SMOOTHING_S = 0.02
 _QRS_REACH_S = 0.1
 _REFRACTORY_S = 0.25
-_QRS_SHARE = 0.35  # of the usual QRS's slope
+_QRS_SHARE = 0.35  # of the median QRS's slope
 _EARLY = 0.9  # of the median interval
 _UNLIKE = 0.5  # the distance from the conducted QRS, as a share of that QRS's size
 
 
-def usual_label(diagnoses: Collection[str], classes: Collection[str]) -> str:
+def conducted_label(diagnoses: Collection[str], classes: Collection[str]) -> str:
     """Return the label of a strip's conducted beats, or NO_LABEL if its diagnoses leave that in doubt."""
     rest = set(diagnoses) - _OF_NORMAL_BEATS - _ECTOPY
     if "AFLUTTER" not in classes:
@@ -38,8 +38,8 @@ def find_beats(recording: Recording) -> Floats:
     fs = recording.fs
     slope = np.gradient(uniform_filter1d(_level(recording), round(_SMOOTHING_S * fs) | 1, axis=1), axis=1)
     strength = np.sqrt(convolve1d((slope**2).sum(axis=0), np.hanning(round(2 * _QRS_REACH_S * fs) | 1)))
-    usual = np.median([part.max() for part in np.array_split(strength, 5)])
-    peaks, _ = find_peaks(strength, height=_QRS_SHARE * usual, distance=_REFRACTORY_S * fs)
+    median = np.median([part.max() for part in np.array_split(strength, 5)])
+    peaks, _ = find_peaks(strength, height=_QRS_SHARE * median, distance=_REFRACTORY_S * fs)
     return np.asarray(peaks / fs)
 
 
@@ -47,16 +47,16 @@ def beat_labels(
     recording: Recording, time_s: Floats, diagnoses: Collection[str], classes: Collection[str]
 ) -> Texts:
     """A diagnosis of ectopy does not say which beats. Only those that stand out get a label."""
-    usual = usual_label(diagnoses, classes)
+    conducted = conducted_label(diagnoses, classes)
     labels = np.full(len(time_s), NO_LABEL, "U8")
     if _ECTOPY.isdisjoint(diagnoses):
-        labels[:] = usual
+        labels[:] = conducted
     elif len(time_s) > 4:
         rr_s = np.diff(time_s, prepend=np.nan)
         rr = np.nan_to_num(rr_s / np.nanmedian(rr_s), nan=1)
         distance = _distance_from_conducted(recording, time_s, rr)
         alike = distance < _UNLIKE
-        labels[alike & (rr >= 1)] = usual
+        labels[alike & (rr >= 1)] = conducted
         if "PVC" in diagnoses:
             labels[(distance > max(2 * _UNLIKE, 0.7 * distance.max())) & (rr < 1.1)] = "PVC"
         if "APC" in diagnoses and "AFIB" not in diagnoses and alike[rr.argmin()] and rr.min() < _EARLY:

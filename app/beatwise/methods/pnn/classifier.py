@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from beatwise.arrays import Floats, Ints
-from beatwise.methods.beat_by_beat import Description, judge, relabel
+from beatwise.methods.beat_by_beat import Description, predict, relabel
 from beatwise.methods.denoising import median_fir_denoise
 from beatwise.methods.morphology import rr_and_mean_ms
 from beatwise.methods.pnn.wavelet_marks import Marks, mark_beats
@@ -39,7 +39,7 @@ def classify(source: Recording, default: Findings, model: Model) -> Findings:
         source,
         default,
         median_fir_denoise,
-        lambda block: judge(model, "beats", block, describe(block), beats.rr_ms),
+        lambda block: predict(model, "beats", block, describe(block), beats.rr_ms),
     )
     windows = _windows(source, default, model)
     return replace(

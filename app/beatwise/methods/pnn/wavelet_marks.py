@@ -17,13 +17,13 @@ from beatwise.runtime.cancellation import checkpoint
 _PART_S = 600.0
 _MARGIN_S = 12.0  # covers the thresholds' reach
 
-_R_SHARE = 0.25  # of the usual QRS
+_R_SHARE = 0.25  # of the median QRS
 _REFRACTORY_S = 0.24
 _T_WAVE_S = 0.38
 _T_WAVE_SHARE = 0.4  # of the slope of the QRS before it
 _QRS_REACH_S = 0.14
 _QRS_EDGE_SHARE = 0.1  # of the beat's steepest slope
-_P_SHARE = 0.03  # of the usual QRS
+_P_SHARE = 0.03  # of the median QRS
 _SECOND_P_SHARE = 0.5  # of the first P wave
 _PR_RANGE_S = (0.03, 0.3)  # from a P wave's peak to the QRS onset
 
@@ -92,13 +92,13 @@ def _around(detail: Floats, centres: Ints, reach: int) -> Floats:
     return np.asarray(detail.take(centres[:, None] + np.arange(-reach, reach + 1), mode="clip"))
 
 
-def _usual(strength: Floats, at: Ints) -> Floats:
-    """Return the height of the usual QRS near each of `at`: the median of five two-second maxima."""
+def _median_height(strength: Floats, at: Ints) -> Floats:
+    """Return the height of the median QRS near each of `at`: the median of five two-second maxima."""
     length = _samples(2.0)
     maxima = np.maximum.reduceat(strength, np.arange(0, len(strength), length))
     # In a pause the maxima are noise, and the threshold must not follow them down.
-    usual = np.maximum(median_filter(maxima, 5, mode="mirror"), 0.3 * np.median(maxima))
-    return np.asarray(usual[at // length])
+    height = np.maximum(median_filter(maxima, 5, mode="mirror"), 0.3 * np.median(maxima))
+    return np.asarray(height[at // length])
 
 
 def _r_peaks(details: Floats) -> Ints:
@@ -107,7 +107,7 @@ def _r_peaks(details: Floats) -> Ints:
     coarse = maximum_filter1d(np.abs(_waves(details[3], 0.1)), _samples(0.04))
     strength = np.sqrt(strength * coarse)
     peaks, _ = find_peaks(strength, distance=_samples(_REFRACTORY_S))
-    peaks = peaks[strength[peaks] > _R_SHARE * _usual(strength, peaks)]
+    peaks = peaks[strength[peaks] > _R_SHARE * _median_height(strength, peaks)]
     slope = np.abs(_around(details[1], peaks, _samples(0.06))).max(axis=1)
     is_t_wave = np.zeros(len(peaks), bool)
     is_t_wave[1:] = (np.diff(peaks) < _samples(_T_WAVE_S)) & (slope[1:] < _T_WAVE_SHARE * slope[:-1])
@@ -130,7 +130,7 @@ def _measure(details: Floats, peaks: Ints, start_s: float) -> Marks:
     onsets, ends = _qrs_bounds(details, peaks)
     rr_s = np.diff(peaks, prepend=np.nan) / FS_HZ
     waves = _waves(details[3], 0.06)
-    least = _P_SHARE * _usual(np.abs(details[3]), peaks)
+    least = _P_SHARE * _median_height(np.abs(details[3]), peaks)
     # The last T wave is taken to end at a QTc of 0.44 s, less the 0.04 s from QRS onset to R.
     t_ends = peaks - FS_HZ * np.nan_to_num(rr_s - 0.40 * np.sqrt(np.minimum(rr_s, 1.2)), nan=0.4)
     t_ends = np.maximum(np.minimum(t_ends, onsets - _samples(0.14)), 0).astype(int)

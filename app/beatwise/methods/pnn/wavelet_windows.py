@@ -33,11 +33,11 @@ def window_beats(marks: Marks, start_s: float) -> Marks:
 
 def window_features(beats: Marks) -> dict[str, float]:
     """Summarise at least MIN_BEATS beats."""
-    rr_s, usual_rr_s = _intervals_s(beats)
-    rr = np.log(rr_s / usual_rr_s)
+    rr_s, median_rr_s = _intervals_s(beats)
+    rr = np.log(rr_s / median_rr_s)
     changes = np.abs(np.diff(rr))
     halves = changes[: len(changes) // 2].mean(), changes[len(changes) // 2 :].mean()
-    earliest, usual_qrs_s, rate_bpm = rr.argmin(), _median(beats.qrs_s), 60 / rr_s.mean()
+    earliest, median_qrs_s, rate_bpm = rr.argmin(), _median(beats.qrs_s), 60 / rr_s.mean()
     normal = _NORMAL_RATE_BPM[0] <= rate_bpm <= _NORMAL_RATE_BPM[1] and np.ptp(rr) < _NORMAL_RR_RANGE
     features = {
         "share_with_one_p": np.mean(beats.p_waves == 1),
@@ -45,9 +45,9 @@ def window_features(beats: Marks) -> dict[str, float]:
         "mean_p_polarity": beats.p_polarity.mean(),
         "median_pr_s": _median(beats.pr_s),
         "root_pr_deviation": np.sqrt(_deviation(beats.pr_s)),
-        "median_qrs_s": usual_qrs_s,
+        "median_qrs_s": median_qrs_s,
         "shortest_qrs_s": beats.qrs_s.min(),
-        "longest_qrs_excess_s": beats.qrs_s.max() - usual_qrs_s,
+        "longest_qrs_excess_s": beats.qrs_s.max() - median_qrs_s,
         "earliest_qrs_excess_s": beats.qrs_s[earliest] - beats.qrs_s.min(),
         "earliest_p_polarity": beats.p_polarity[earliest],
         "log_shortest_rr": rr.min(),
@@ -64,8 +64,8 @@ def window_features(beats: Marks) -> dict[str, float]:
 
 def beat_features(beats: Marks, window: dict[str, float]) -> dict[str, Floats]:
     """Describe each beat of a window, given that window's features."""
-    rr_s, usual_rr_s = _intervals_s(beats)
-    rr = np.log(rr_s / usual_rr_s)
+    rr_s, median_rr_s = _intervals_s(beats)
+    rr = np.log(rr_s / median_rr_s)
     shared = ("mean_p_polarity", "root_pr_deviation", "shortest_qrs_s", "root_rr_deviation", "heart_rate_bpm")
     return {
         "p_waves": beats.p_waves,
@@ -101,8 +101,8 @@ def features_in_windows(marks: Marks, beats: Ints, duration_s: float) -> dict[st
 def _intervals_s(beats: Marks) -> tuple[Floats, float]:
     """Return the RR intervals and their median, which also stands in for any that is not known."""
     known = np.isfinite(beats.rr_s)
-    usual_s = _median(beats.rr_s[known])
-    return np.where(known, beats.rr_s, usual_s), usual_s
+    median_s = _median(beats.rr_s[known])
+    return np.where(known, beats.rr_s, median_s), median_s
 
 
 def _deviation(values: Floats) -> float:

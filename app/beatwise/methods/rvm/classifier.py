@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from beatwise.arrays import Floats
-from beatwise.methods.beat_by_beat import LABELS, Description, Verdict, judge, relabel
+from beatwise.methods.beat_by_beat import LABELS, Description, Prediction, predict, relabel
 from beatwise.methods.denoising import median_fir_denoise
 from beatwise.methods.morphology import (
     compressed_points,
@@ -48,18 +48,18 @@ def classify(source: Recording, default: Findings, model: Model) -> Findings:
     own = np.zeros((len(default.beats), len(CLASSES)))
     rr_ms = default.beats.rr_ms
 
-    def verdict_on(block: Block) -> Verdict:
-        verdict = judge(model, "classifier", block, describe(block, rr_ms), rr_ms)
-        own[block.beats] = probabilities = verdict.probabilities
+    def predict_block(block: Block) -> Prediction:
+        prediction = predict(model, "classifier", block, describe(block, rr_ms), rr_ms)
+        own[block.beats] = probabilities = prediction.probabilities
         shares, flutter = probabilities[:, :-1].copy(), probabilities[:, -1]
         shares[:, LABELS.index("NORMAL")] += flutter  # a beat conducted from flutter is a normal beat
         extras = {
             "flutter_probability": flutter,
-            "reliability": reliability(np.asarray(verdict.scores), probabilities),
+            "reliability": reliability(np.asarray(prediction.scores), probabilities),
         }
-        return replace(verdict, probabilities=shares, features={**verdict.features, **extras})
+        return replace(prediction, probabilities=shares, features={**prediction.features, **extras})
 
-    findings = relabel(source, default, median_fir_denoise, verdict_on)
+    findings = relabel(source, default, median_fir_denoise, predict_block)
     return replace(findings, windows=tuple(_flutter_runs(findings.beats, own)))
 
 
@@ -78,7 +78,7 @@ def reliability(pair_log_odds: Floats, probabilities: Floats) -> Floats:
 
 def describe(block: Block, rr_ms: Floats) -> Description:
     """`rr_ms` has the interval of every beat in the recording."""
-    usual = block.usual.mean(axis=0, keepdims=True)
+    dominant = block.dominant.mean(axis=0, keepdims=True)
     own_rr_ms, mean_rr_ms = rr_and_mean_ms(rr_ms, block.beats)
     features = {"qrs_ms": qrs_duration_ms(block.windows), "rr_ms": own_rr_ms, "mean_rr_ms": mean_rr_ms} | {
         f"{wave}_{number}": column
@@ -87,14 +87,14 @@ def describe(block: Block, rr_ms: Floats) -> Description:
     }
 
     shape = compressed_points(block.windows)
-    change = {wave: shape[wave] - table for wave, table in compressed_points(usual).items()}
+    change = {wave: shape[wave] - table for wave, table in compressed_points(dominant).items()}
     log_qrs = log_qrs_duration(block.windows)
     log_own_rr, log_mean_rr = log_rr(own_rr_ms), log_rr(mean_rr_ms)
     groups = shape | {
         "qrs_change": change["qrs"],
         "t_change": change["t"],
         "distance": np.column_stack([np.log(np.sqrt((c**2).mean(axis=1)) + 0.02) for c in change.values()]),
-        "qrs_duration": np.column_stack([log_qrs, log_qrs - log_qrs_duration(usual)]),
+        "qrs_duration": np.column_stack([log_qrs, log_qrs - log_qrs_duration(dominant)]),
         "rr": np.column_stack([log_own_rr, log_mean_rr]),
         "prematurity": log_mean_rr - log_own_rr,
     }

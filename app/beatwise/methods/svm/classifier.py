@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatwise.arrays import Floats
-from beatwise.methods.beat_by_beat import Description, Verdict, judge, relabel
+from beatwise.methods.beat_by_beat import Description, Prediction, predict, relabel
 from beatwise.methods.denoising import four_step_denoise
 from beatwise.methods.segmentation import Block
 from beatwise.methods.svm.emd import eemd, emd
@@ -33,7 +33,7 @@ class Decomposition:
 
     @property
     def inputs(self) -> list[str]:
-        """The first half is the paper's measures, compressed; the second, their change from the usual beat."""
+        """The first half is the paper's measures, compressed; the second, their change from the dominant beat."""
         return [
             f"input_{measure}{half}_{number + 1}"
             for half in ("", "_change")
@@ -50,23 +50,23 @@ class Decomposition:
 def classify(source: Recording, default: Findings, model: Model) -> Findings:
     decomposition = Decomposition(**model.entry.parameters["decomposition"])
 
-    def verdict_on(block: Block) -> Verdict:
-        return judge(model, "classifier", block, describe(block, decomposition), default.beats.rr_ms)
+    def predict_block(block: Block) -> Prediction:
+        return predict(model, "classifier", block, describe(block, decomposition), default.beats.rr_ms)
 
-    return relabel(source, default, four_step_denoise, verdict_on)
+    return relabel(source, default, four_step_denoise, predict_block)
 
 
 def describe(block: Block, decomposition: Decomposition) -> Description:
-    modes = decomposition.split(np.concatenate([block.windows, block.usual]))
+    modes = decomposition.split(np.concatenate([block.windows, block.dominant]))
     checkpoint()
     measures = mode_measures(modes)
-    own, usual = np.split(_compressed(measures), [len(block.windows)])
+    own, dominant = np.split(_compressed(measures), [len(block.windows)])
     features = {
         f"{name}_{number}": column[: len(own)]
         for name, table in measures.items()
         for number, column in enumerate(table.T, 1)
     }
-    inputs = np.hstack([own, own - np.median(usual, axis=0)])
+    inputs = np.hstack([own, own - np.median(dominant, axis=0)])
     return Description(features, dict(zip(decomposition.inputs, inputs.T, strict=True)))
 
 

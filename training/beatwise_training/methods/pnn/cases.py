@@ -71,7 +71,7 @@ def window_class(beat_labels: Sequence[str], af_share: float) -> str:
 
 def resting_cases(record: Record) -> list[Case]:
     """Take the last six seconds of a resting ECG, or else the first, if their class is known."""
-    if not strips.usual_label(record.labels, LABELS) or record.labels & _RHYTHMS_WITHOUT_A_CLASS:
+    if not strips.conducted_label(record.labels, LABELS) or record.labels & _RHYTHMS_WITHOUT_A_CLASS:
         return []
     recording = record.recording()
     time_s = strips.find_beats(recording)

@@ -13,7 +13,7 @@ from beatwise.arrays import Floats, Ints
 from beatwise_training.export import Graph
 from beatwise_training.methods.machine import Calibration, root_mean_square
 
-DOUBT = 0.01  # spread evenly over the classes, because far from all patterns the nearest would take all
+SMOOTHING = 0.01  # spread evenly over the classes, because far from all patterns the nearest would take all
 _QUERIES = 2000
 _STEPS = 25
 _PULL = 0.002  # keeps each scale near its start unless the data speak against that
@@ -47,7 +47,7 @@ _CALIBRATED_GRAPH = """{head}
 class Examples:
     features: Floats
     classes: Ints
-    groups: Ints  # an example is never judged by patterns of its own group
+    groups: Ints  # an example is never scored by patterns of its own group
     weights: Floats  # how many cases each stands for
 
 
@@ -78,7 +78,7 @@ class Network:
 
     def probabilities(self, features: Floats, groups: Ints | None = None) -> Floats:
         """Equations 10 and 11."""
-        return self.pattern_shares(features, groups) @ self._membership + DOUBT / self.class_count
+        return self.pattern_shares(features, groups) @ self._membership + SMOOTHING / self.class_count
 
     def scores(self, features: Floats) -> Floats:
         return np.log(self.probabilities(features))
@@ -107,7 +107,7 @@ class Network:
 
     @property
     def _membership(self) -> Floats:
-        return (1 - DOUBT) * np.eye(self.class_count)[self.examples.classes]
+        return (1 - SMOOTHING) * np.eye(self.class_count)[self.examples.classes]
 
     def _graph(
         self, text: str, constants: dict[str, Floats], outputs: Callable[[Floats], list[Floats]]
@@ -124,7 +124,7 @@ class Network:
             "patterns_over_variance": self.patterns / self.sigma**2,
             "log_weights": np.log(self.examples.weights),
             "membership": self._membership,
-            "doubt": np.full(self.class_count, DOUBT / self.class_count),
+            "doubt": np.full(self.class_count, SMOOTHING / self.class_count),
         }
         model.graph.initializer.extend(
             onnx.numpy_helper.from_array(value.astype(np.float32), name) for name, value in constants.items()
@@ -158,12 +158,12 @@ def held_out_loss(network: Network, queries: Ints) -> tuple[float, Floats]:
     shares = network.pattern_shares(examples.features[queries], examples.groups[queries])
     same_class = examples.classes[queries, None] == examples.classes
     right = (shares * same_class).sum(axis=1)
-    likelihood = (1 - DOUBT) * right + DOUBT / network.class_count
-    # Between natural and equal class weights, so that a rare class has a say in the scales.
+    likelihood = (1 - SMOOTHING) * right + SMOOTHING / network.class_count
+    # Between natural and equal class weights, so that a rare class counts in the scales.
     weights = np.sqrt(examples.weights[queries])
     weights /= weights.sum()
     by_closeness = shares * (right[:, None] - same_class)
-    by_closeness *= (weights * (1 - DOUBT) / likelihood / network.sigma**2)[:, None]
+    by_closeness *= (weights * (1 - SMOOTHING) / likelihood / network.sigma**2)[:, None]
 
     units = network.patterns
     by_unit = by_closeness.T @ units[queries]

@@ -103,7 +103,10 @@ def reproduce_table_1(decomposition: Decomposition, data: Path, seed: int) -> st
     setting, extended_setting = _best_setting(plain, seed), _best_setting(extended, seed)
     rows = [
         ("The paper's features, ten folds", *_ten_folds(plain, setting, seed)),
-        ("With their change from the usual beat, ten folds", *_ten_folds(extended, extended_setting, seed)),
+        (
+            "With their change from the dominant beat, ten folds",
+            *_ten_folds(extended, extended_setting, seed),
+        ),
     ]
 
     held_out = [(rng.random(len(choice.classes)) < 0.2) for choice in choices]
