@@ -34,6 +34,7 @@ openapi: $(VENV)/service.installed
 	$(BIN)/python .ci/write_openapi.py
 
 $(VENV)/test.installed: EXTRAS := [test]
+$(VENV)/clients.installed: EXTRAS := [clients]
 $(VENV)/lint.installed: EXTRAS := [lint,networks,test]
 $(VENV)/%.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --editable '.$(EXTRAS)'

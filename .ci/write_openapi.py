@@ -9,7 +9,7 @@ schema = create_app().openapi()
 for operations in schema["paths"].values():
     for operation in operations.values():
         for body in operation.get("requestBody", {}).get("content", {}).values():
-            if "signal" in body.get("example", {}):
-                del body["example"]  # its samples would take more lines than the whole schema
+            if body.get("example", {}).keys() & {"signal", "state"}:
+                del body["example"]  # they are long, and a state changes with the model
 path = Path(__file__).parents[1] / "docs/openapi.json"
 path.write_text(json.dumps(schema, indent=1) + "\n", newline="\n")

@@ -138,7 +138,7 @@ def test_json_as_windows_saves_it_and_curl_posts_it(client, encoding):
 @pytest.mark.parametrize(
     ("request_", "status", "code"),
     [
-        ({"json": RR}, 415, "unsupported_media_type"),
+        ({"data": {"files": "800"}}, 415, "unsupported_media_type"),
         ({"files": {"file": b"800"}}, 422, "unknown_field"),
         ({"files": {"kind": (None, "rr")}}, 422, "missing_field"),
         ({"files": RR_FILE, "data": {"fs": "fast"}}, 422, "invalid_field"),

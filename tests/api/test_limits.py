@@ -6,7 +6,7 @@ import tempfile
 import pytest
 
 from api.support import RR, RR_FILE, answer, begin_post, begin_upload, files_in, problem, until
-from beatwise.api.upload import Upload
+from beatwise.api.form import Form
 
 GZIP = {"content-encoding": "gzip"}
 BODY = json.dumps(RR).encode()
@@ -77,7 +77,7 @@ def test_a_full_temporary_folder_asks_for_a_retry(client, temporary, monkeypatch
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Upload, "_add_to_part", full)
+    monkeypatch.setattr(Form, "_add_to_part", full)
     problem(reply := client.post("/v1/files", files=RR_FILE), 503, "no_space")
     assert "retry-after" in reply.headers
     assert not list(temporary.iterdir())

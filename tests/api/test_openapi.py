@@ -39,6 +39,8 @@ def breaking_changes(old, new):
 
     def shapes(was, now, place, sent):
         """Whatever was sent must still be taken; whatever is answered must have been possible before."""
+        if (now if sent else was) == {}:  # which allows anything
+            return
         was, now = options(was, old), options(now, new)
         for needed in was if sent else now:
             pairs = [(needed, other) if sent else (other, needed) for other in (now if sent else was)]
@@ -126,16 +128,15 @@ def test_the_comparison_tells_a_break_from_an_addition(change, fault):
     assert any(each.endswith(fault) for each in faults) if fault else not faults
 
 
-@pytest.mark.parametrize("path", ["/v1/ecg", "/v1/rr", "/v1/files"])
+@pytest.mark.parametrize("path", ["/v1/ecg", "/v1/rr", "/v1/files", "/v1/review"])
 def test_each_example_works(client, schema, path):
-    [(media_type, body)] = schema["paths"][path]["post"]["requestBody"]["content"].items()
+    (media_type, body), *_ = schema["paths"][path]["post"]["requestBody"]["content"].items()
     fields = dict(body["example"])
     if media_type == "application/json":
         reply = client.post(path, json=fields)
     else:
-        reply = client.post(
-            path, files=[("files", (None, text)) for text in fields.pop("files")], data=fields
-        )
+        parts = [("files", text) for text in fields.pop("files", ())] + list(fields.items())
+        reply = client.post(path, files=[(name, (None, text)) for name, text in parts])
     assert reply.json()["summary"]["beat_count"] >= 7
 
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beatwise import InputError
+from beatwise.api.form import Form
 from beatwise.api.json_body import JsonBody
-from beatwise.api.upload import Upload
 
 samples = st.none() | st.integers(-(2**53), 2**53) | st.floats(allow_nan=False, allow_infinity=False)
 anything = st.recursive(
@@ -51,7 +51,7 @@ def form(files, **fields):
 def test_files_arrive_whole_however_the_body_is_cut(contents, step):
     name = "../../Ärztin: a;b.hea"
     content_type, body = form([("files", (name, content)) for content in contents], fs=" 360 ")
-    with Upload(content_type, ["files", "fs"], 1000) as upload:
+    with Form(content_type, ["files", "fs"], 1000) as upload:
         feed(upload, body, step)
         upload.finish()
         assert [path.read_bytes() for path in upload.paths] == contents
@@ -64,7 +64,7 @@ def test_files_arrive_whole_however_the_body_is_cut(contents, step):
 @given(st.integers(0, 300), st.binary(max_size=4), st.integers(0, 4))
 def test_a_damaged_form_fails_only_with_an_input_error(place, inserted, removed):
     content_type, body = form({"files": ("a.txt", b"800")}, fs="360")
-    with contextlib.suppress(InputError), Upload(content_type, ["files", "fs"], 1000) as upload:
+    with contextlib.suppress(InputError), Form(content_type, ["files", "fs"], 1000) as upload:
         upload.feed(body[:place] + inserted + body[place + removed :])
         upload.finish()
         assert len(upload.paths) == len(upload.names) == 1
@@ -72,7 +72,7 @@ def test_a_damaged_form_fails_only_with_an_input_error(place, inserted, removed)
 
 def test_a_form_that_is_cut_short_is_not_analysed_in_part():
     content_type, body = form({"files": ("a.txt", b"800\n" * 50)})
-    with Upload(content_type, ["files"], 1000) as upload, pytest.raises(InputError, match="last boundary"):
+    with Form(content_type, ["files"], 1000) as upload, pytest.raises(InputError, match="last boundary"):
         upload.feed(body[:-60])
         upload.finish()
 

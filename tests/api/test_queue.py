@@ -1,11 +1,14 @@
 import gzip
 import json
+import io
+import subprocess
 import threading
 import time
 from contextlib import closing, suppress
 
 import numpy as np
 import pytest
+import scipy.io
 
 from api.support import BEARER, KEY, RR, answer, begin_file, begin_post, metric, problem, until
 from beatwise import Recording, RRSeries, analyse, formats
@@ -126,6 +129,19 @@ def test_work_that_outlasts_its_lane_starts_again_in_the_next(client, monkeypatc
     monkeypatch.setattr(routes, "analyse", dearer_than_it_looks)
     assert client.post("/v1/rr", json=RR).json()["summary"]["beat_count"] == 8
     assert threads == ["short", "medium"]
+
+
+def test_a_converter_never_runs_in_the_lane_of_live_streams(client, monkeypatch):
+    threads, start, content = [], subprocess.Popen, io.BytesIO()
+
+    def recorded(*arguments, **options):
+        threads.append(threading.current_thread().name.partition("_")[0])
+        return start(*arguments, **options)
+
+    scipy.io.savemat(content, {"rr": np.array(RR["rr"], float)})
+    monkeypatch.setattr(subprocess, "Popen", recorded)
+    assert client.post("/v1/files", content=content.getvalue()).json()["summary"]["beat_count"] == 8
+    assert threads and "short" not in threads
 
 
 @pytest.mark.parametrize(("size", "tried"), [(2**10, 1), (2**20, 2), (2**25, 3)])

@@ -94,7 +94,7 @@ def parts(observation):
 def test_the_heart_rate_is_a_vital_sign_only_with_a_patient_and_a_time(subject, start_time, code, found):
     every = resources(subject, start_time, found)
     (rate,) = named(every, "Mean heart rate")
-    assert codes(rate["code"]) == {code}
+    assert codes(rate["code"]) == {code, "103205-1"}
     assert ("dataAbsentReason" in rate) == (not len(found.beats))
     assert {one.get("subject", {}).get("reference") for one in every} == {subject}
 

@@ -18,7 +18,7 @@ def beat_column(updates, name):
 
 
 def ended(updates):
-    """The episodes and unreadable stretches as they were told for the last time, in time order."""
+    """The episodes and unreadable stretches as they were emitted for the last time, in time order."""
     last = [one for each in updates for one in (*each.rhythms, *each.unreadable) if not each.is_open(one)]
     return sorted(last, key=lambda one: one.start_s)
 

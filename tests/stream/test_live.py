@@ -34,8 +34,8 @@ def test_each_beat_comes_once_and_in_time_whatever_the_pieces(pieces_s):
     assert beat_column(updates, "time_s") == pytest.approx(time_s, abs=0.06)
     assert beat_column(updates, "labels").tolist() == kinds
     assert beat_column(updates, "rr_ms")[1:] == pytest.approx(1000 * np.diff(beat_column(updates, "time_s")))
-    told = np.cumsum([len(update.beats) for update in updates])
-    assert (told >= np.searchsorted(time_s, [update.duration_s - 4 for update in updates])).all()
+    emitted = np.cumsum([len(update.beats) for update in updates])
+    assert (emitted >= np.searchsorted(time_s, [update.duration_s - 4 for update in updates])).all()
     if len(pieces_s) == 1 and pieces_s[0] <= 3:
         assert max(update.duration_s - beat.time_s for update in updates for beat in update.beats) <= 4
 
@@ -102,21 +102,21 @@ def test_one_lead_of_two_may_come_off():
     assert list(map(kind, ended(updates))) == ["SINUS"]
 
 
-def test_asystole_is_told_for_as_long_as_it_lasts():
+def test_asystole_is_emitted_for_as_long_as_it_lasts():
     signal, time_s = drawn(["NORMAL"] * 15)
     updates = play(np.hstack([signal, quiet(60)]), FS)
-    told_s = alerted_s(updates, "asystole")
-    assert 4 <= told_s[0] - time_s[-1] <= 6
-    assert told_s == [update.duration_s for update in updates if update.duration_s >= told_s[0]]
+    emitted_s = alerted_s(updates, "asystole")
+    assert 4 <= emitted_s[0] - time_s[-1] <= 6
+    assert emitted_s == [update.duration_s for update in updates if update.duration_s >= emitted_s[0]]
     assert updates[-1].alerts[0].start_s == pytest.approx(time_s[-1], abs=1)
     assert len(beat_column(updates, "time_s")) == 15
 
 
 def test_the_signal_is_analysed_more_often_once_the_rhythm_is_alarming():
     updates = play(np.hstack([drawn(["NORMAL"] * 25)[0], quiet(20)]), FS)
-    beats_told_s = [update.duration_s for update in updates[:20] if len(update.beats)]
+    beats_emitted_s = [update.duration_s for update in updates[:20] if len(update.beats)]
     pause_ends_s = sorted({alert.end_s for update in updates[-12:-1] for alert in update.alerts})
-    assert set(np.diff(beats_told_s[-4:])) == {3}
+    assert set(np.diff(beats_emitted_s[-4:])) == {3}
     assert set(np.diff(pause_ends_s).round(2)) == {2}
 
 
@@ -126,7 +126,7 @@ def test_a_recorder_that_is_not_yet_connected_is_no_asystole():
     assert not alerted_s(updates, "asystole")
 
 
-def test_two_pauses_are_told_apart_and_then_let_go():
+def test_two_pauses_are_emitted_apart_and_then_let_go():
     long = drawn(["NORMAL"] * 20)[0]
     short = long[:, : round(1.3 * FS)]
     updates = play(np.hstack([long, quiet(1.5), short, quiet(1.5), long]), FS)
@@ -135,32 +135,32 @@ def test_two_pauses_are_told_apart_and_then_let_go():
     assert updates[-1].alerts == ()
 
 
-def test_vf_is_told_while_it_goes_on_with_one_start():
+def test_vf_is_emitted_while_it_goes_on_with_one_start():
     time_s = np.arange(45 * FS) / FS
     phase = 2 * np.pi * (5 * time_s + 0.6 * np.sin(2.1 * time_s) + 0.4 * np.sin(3.7 * time_s))
     waves = (0.45 + 0.2 * np.sin(2.9 * time_s)) * np.sin(phase) + 0.1 * np.sin(1.43 * phase)
     signal = drawn(["NORMAL"] * 15)[0]
     onset_s, updates = signal.shape[1] / FS, play(np.hstack([signal, waves[None]]), FS)
-    told_s = alerted_s(updates, "vf")
-    assert told_s[0] - onset_s <= 6
-    assert told_s == [update.duration_s for update in updates if update.duration_s >= told_s[0]]
+    emitted_s = alerted_s(updates, "vf")
+    assert emitted_s[0] - onset_s <= 6
+    assert emitted_s == [update.duration_s for update in updates if update.duration_s >= emitted_s[0]]
     [start_s] = {one.start_s for update in updates for one in update.rhythms if one.label == "VF"}
     assert start_s == pytest.approx(onset_s, abs=2)
 
 
-def test_vt_is_told_while_it_goes_on():
+def test_vt_is_emitted_while_it_goes_on():
     sinus, fast = drawn(["NORMAL"] * 20)[0][:, :-100], drawn(["PVC"] * 14, rr_s=0.5)[0][:, 50:-100]
-    told_s = alerted_s(play(np.hstack([sinus, fast, sinus]), FS), "vt")
-    assert 0 < told_s[0] - sinus.shape[1] / FS <= 4.5 < fast.shape[1] / FS
-    assert np.diff(told_s).max() == 1
+    emitted_s = alerted_s(play(np.hstack([sinus, fast, sinus]), FS), "vt")
+    assert 0 < emitted_s[0] - sinus.shape[1] / FS <= 4.5 < fast.shape[1] / FS
+    assert np.diff(emitted_s).max() == 1
 
 
-def test_the_window_keeps_the_last_ordinary_seconds_through_a_long_episode():
+def test_the_window_keeps_the_last_steady_seconds_through_a_long_episode():
     clock = Recording.from_samples(np.arange(10 * FS) / FS, FS)
     window = Window.before(clock)
     for start_s in range(0, 100, 10):
         piece = replace(clock, signal=(clock.signal + start_s) ** 2 / 2)
-        window = window.extended(piece).trimmed(calm_s=min(start_s + 5, 30))
+        window = window.extended(piece).trimmed(steady_s=min(start_s + 5, 30))
     time_s = np.diff(window.signal[0, ::FS].astype(float)) - 0.5  # a parabola's slope survives a shift
     assert np.delete(time_s, 7) == pytest.approx([*range(23, 30), *range(84, 99)], abs=0.01)
 
@@ -214,14 +214,14 @@ def test_a_refused_piece_leaves_the_stream_as_it_was():
     assert [notice.code for notice in last.warnings] == ["too_short"]
 
 
-@pytest.mark.parametrize(("label", "is_calm"), [("SVT", True), ("PAUSE", True), ("VT", False)])
-def test_brief_ordinary_rhythms_in_turn_do_not_hold_old_signal_in_the_window(label, is_calm):
+@pytest.mark.parametrize(("label", "is_steady"), [("SVT", True), ("PAUSE", True), ("VT", False)])
+def test_brief_steady_rhythms_in_turn_do_not_hold_old_signal_in_the_window(label, is_steady):
     turns = [Episode("SINUS" if turn % 2 else label, 10 + 3 * turn, 13 + 3 * turn, 0.9) for turn in range(10)]
     timeline = Timeline().advanced([Episode("SINUS", 0, 10, 0.9), *turns], 40)[1]
-    assert timeline.calm_s == (timeline.fixed_s if is_calm else 10)
+    assert timeline.steady_s == (timeline.fixed_s if is_steady else 10)
 
 
-def test_apcs_are_told_until_a_new_af_has_lasted(monkeypatch):
+def test_apcs_are_emitted_until_a_new_af_has_lasted(monkeypatch):
     signal = drawn(["NORMAL"] * 100)[0]
     apc = np.eye(BeatClasses.WIDTH, dtype=np.float32)[[BeatClasses.SUPRAVENTRICULAR]]
     monkeypatch.setattr(

@@ -33,7 +33,7 @@ def parts(state):
     return json.loads(content[9:end]), content[end:]
 
 
-def sealed(header, samples, version=1):
+def sealed(header, samples, version=2):
     """A state with a right checksum, as only someone who meant to could make it."""
     text = json.dumps(header).encode()
     frame = struct.pack("<BII", version, zlib.crc32(text + samples), len(text))
@@ -79,8 +79,8 @@ def test_an_old_stream_has_the_beats_and_the_size_of_a_young_one(age_s):
     state = Stream(FS, unit="uV").feed(signal[:, : 30 * FS]).state
     header, samples = parts(state)
     header["received"] += age_s * FS
-    for holder, key in places(header["told"]):
-        if key in ("settled_s", "last_beat_s", "fixed_s", "calm_s", "end_s"):
+    for holder, key in places(header["emitted"]):
+        if key in ("settled_s", "last_beat_s", "fixed_s", "steady_s", "end_s"):
             holder[key] += age_s
     young, old = (resumed(one, signal[:, 30 * FS : 34 * FS]) for one in (state, sealed(header, samples)))
     assert len(young.beats) > 2
@@ -108,7 +108,7 @@ def test_the_state_of_another_version_is_refused(state):
     model = store.get("context")
     model.entry = replace(model.entry, parameters=model.entry.parameters | {"refitted": True})
     assert is_refused(state, "state_mismatch", models=store)
-    assert is_refused(sealed(*parts(state), version=2), "state_mismatch")
+    assert is_refused(sealed(*parts(state), version=1), "state_mismatch")
 
 
 @given(st.text() | st.binary().map(lambda content: base64.b64encode(content).decode()))

@@ -4,9 +4,7 @@ import hashlib
 import hmac
 import re
 from collections.abc import Callable, Coroutine
-from functools import cached_property
-from inspect import iscoroutinefunction
-from typing import Any, get_type_hints
+from typing import Any
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
@@ -62,25 +60,16 @@ class Keys:
 
 
 class KeyedRoute(APIRoute):
-    """Checks the key before the route runs, and so before any of the body is read.
-
-    A FastAPI dependency would do the same, but takes longer to solve than a segment takes to parse.
-    """
+    """Checks the key before the route runs, and so before any of the body is read."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = self.endpoint if self._is_plain else super().get_route_handler()
+        handle = super().get_route_handler()
 
         async def handle_with_key(request: Request) -> Response:
             _require_key(request)
             return await handle(request)
 
         return handle_with_key
-
-    @cached_property
-    def _is_plain(self) -> bool:
-        """Whether the route goes from the request to a response, and so leaves FastAPI nothing to solve."""
-        hints = list(get_type_hints(self.endpoint).values())
-        return iscoroutinefunction(self.endpoint) and hints == [Request, Response] and not self.dependencies
 
 
 def _require_key(request: Request) -> None:

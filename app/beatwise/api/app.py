@@ -15,10 +15,9 @@ from beatwise.api.access import Keys
 from beatwise.api.logs import logger
 from beatwise.api.metrics import Metrics
 from beatwise.api.observer import Observer
-from beatwise.api.problems import RequestError, as_problem
+from beatwise.api.problems import as_problem
 from beatwise.api.queue import Queue
 from beatwise.api.settings import Settings
-from beatwise.errors import InputError
 from beatwise.store import ModelStore
 
 
@@ -49,15 +48,14 @@ def create_app(settings: Settings | None = None, *, models: ModelStore | None = 
     )
     app.state.limits = settings.limits
     app.state.keys = Keys(settings)
-    app.state.models = models or ModelStore(settings.models, settings.thread_count, settings.core_count)
+    app.state.models = models or settings.load_models()
     app.state.metrics = Metrics()
     app.state.queue = Queue(settings, app.state.metrics, len(app.state.keys))
 
     for router in (routes.router, stream.router, routes.probes, pages.router):
-        app.router.routes.extend(router.routes)  # an included router is searched twice for each request
+        app.include_router(router)
     app.add_middleware(Observer, metrics=app.state.metrics)
-    for foreseen in (InputError, RequestError, HTTPException):
-        app.add_exception_handler(foreseen, as_problem)
+    app.add_exception_handler(HTTPException, as_problem)
     return app
 
 

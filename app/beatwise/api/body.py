@@ -21,7 +21,7 @@ async def stream_body(job: Job, max_bytes: int, consume: Callable[[bytes], objec
         return size
 
     if (declared := headers.get("content-length", "")).isdecimal():
-        job.queue.check_room(job, checked(int(declared)))  # a promise spares an upload, but holds no room
+        job.queue.check_quota(job, checked(int(declared)))  # a promise spares an upload, but holds no quota
     sent = size = 0
     more = True
     while more:
@@ -35,7 +35,7 @@ async def stream_body(job: Job, max_bytes: int, consume: Callable[[bytes], objec
                 await asyncio.sleep(0)  # one chunk may inflate a thousandfold: let probes through
     if gzip:
         gzip.finish()
-    job.queue.seat(job)
+    job.queue.enqueue(job)
     job.request.state.log["body_bytes"] = size
     return size
 

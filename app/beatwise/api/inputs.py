@@ -10,6 +10,8 @@ from beatwise.api.json_body import JsonBody
 from beatwise.api.options import (
     CorrectionsList,
     CorrectionsText,
+    EventsList,
+    EventsText,
     ResultOptions,
     documented,
     json_part,
@@ -26,7 +28,7 @@ from beatwise.review.packing import unpack
 from beatwise.review.state import State
 
 Rate = Annotated[float, documented(minimum=MIN_FS_HZ)]
-MainsRate = Annotated[float, documented(enum=[50, 60])]
+MainsRate = float  # 50 or 60; a Java client with an enum of numbers does not compile
 Intervals = Annotated[
     list[Annotated[float, documented(exclusiveMinimum=0)]], documented(minItems=MIN_INTERVALS)
 ]
@@ -34,7 +36,7 @@ Samples = list[float | None]
 
 
 class Options(ResultOptions):
-    model: str | None = Field(None, description="A name from /v1/models; context if left out.")
+    model: str | None = Field(None, description="A name from /v1/models; its default if left out.")
 
 
 class EcgRequest(ReportFields, Options):
@@ -49,6 +51,7 @@ class EcgRequest(ReportFields, Options):
         None, description="A list of your own R peaks, as rising sample numbers from 0, to label as they are."
     )
     corrections: CorrectionsList = None
+    events: EventsList = None
 
 
 class RRRequest(ReportFields, Options):
@@ -57,6 +60,7 @@ class RRRequest(ReportFields, Options):
         None, description="The unit of the intervals: ms or s. Where plain it is inferred, with a warning."
     )
     corrections: CorrectionsList = None
+    events: EventsList = None
 
 
 class FilesRequest(ReportParts, Options):
@@ -69,6 +73,7 @@ class FilesRequest(ReportParts, Options):
     leads: list[str] | None = Field(None, description="The leads to analyse, separated by commas.")
     mains_hz: MainsRate | None = Field(None, description="The frequency of mains hum: the number 50 or 60.")
     corrections: CorrectionsText = None
+    events: EventsText = None
 
 
 class ReviewRequest(ReportParts, ResultOptions):
@@ -76,6 +81,7 @@ class ReviewRequest(ReportParts, ResultOptions):
         description="The state from an analysis with state in its include: base64, or its bytes."
     )
     corrections: CorrectionsText = None
+    events: EventsText = None
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,8 @@ class Order:
 
     source: Source
     options: Options
-    corrections: Any  # as sent, or None: the library checks them
+    corrections: Any  # these two are as sent, or None: the library checks them
+    events: Any
     report: ReportOptions
 
     @property
@@ -97,6 +104,7 @@ class ReviewOrder:
     state: State
     options: ReviewRequest
     corrections: Any
+    events: Any
     report: ReportOptions
 
 
@@ -113,21 +121,19 @@ def ecg_order(body: JsonBody, limits: Limits) -> Order:
         start_time=request.start_time,
         limits=limits,
     )
-    return Order(recording, request, request.corrections, report_options(request, limits))
+    return Order(recording, request, request.corrections, request.events, report_options(request, limits))
 
 
 def rr_order(body: JsonBody, limits: Limits) -> Order:
     fields = body.fields(RRRequest.model_fields)
     request = validated(RRRequest, fields)
     series = RRSeries.from_intervals(fields["rr"], request.unit, start_time=request.start_time, limits=limits)
-    return Order(series, request, request.corrections, report_options(request, limits))
+    return Order(series, request, request.corrections, request.events, report_options(request, limits))
 
 
 def files_order(upload: Upload, limits: Limits) -> Order:
-    form, corrections = (
-        validated_form(FilesRequest, upload, files=upload.names),
-        json_part(upload, "corrections"),
-    )
+    form = validated_form(FilesRequest, upload, files=upload.names)
+    corrections, events = json_part(upload, "corrections"), json_part(upload, "events")
     if form.fs is not None and not MIN_FS_HZ <= form.fs <= limits.max_fs_hz:  # RR readers never look at it
         detail = f"fs must be from {MIN_FS_HZ:g} to {limits.max_fs_hz:g} Hz. Leave it out for an RR series."
         raise InputError("invalid_fs", detail, "fs")
@@ -144,11 +150,13 @@ def files_order(upload: Upload, limits: Limits) -> Order:
         limits=limits,
     )
     upload.discard_files()  # on tmpfs they are memory, and the samples would be held twice
-    return Order(source, form, corrections, report)
+    return Order(source, form, corrections, events, report.about(source))
 
 
 def review_order(upload: Upload, limits: Limits) -> ReviewOrder:
     form = validated_form(ReviewRequest, upload)
     state = unpack(upload.long_values["state"], limits)
     report = report_options(report_fields(form, upload, limits), limits, state.facts)
-    return ReviewOrder(state, form, json_part(upload, "corrections"), report)
+    return ReviewOrder(
+        state, form, json_part(upload, "corrections"), json_part(upload, "events"), report.about(state.facts)
+    )

@@ -6,7 +6,7 @@ from beatwise.recording import RRSeries, Source
 
 SHORT, MEDIUM, LONG = LANES = ("short", "medium", "long")
 # The most that each lane takes: bytes to read, once unpacked; seconds of one lead to analyse; and the CPU
-# time after which work that was misjudged gives way, and starts again in the next lane.
+# time, a converter's included, after which work that was misjudged starts again in the next lane.
 MAX_BYTES = {SHORT: 2**19, MEDIUM: 2**24, LONG: math.inf}
 _MAX_LEAD_S = {SHORT: 240, MEDIUM: 4 * 3600, LONG: math.inf}
 MAX_CPU_S = {SHORT: 0.5, MEDIUM: 10.0, LONG: math.inf}

@@ -32,8 +32,5 @@ def configure_logs(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    # No line has a caller's place or a thread's name, and finding them costs more than writing the line.
-    logging._srcfile = None  # as "Optimization" in Python's logging guide advises
-    logging.logThreads = logging.logMultiprocessing = False
     logging.captureWarnings(True)
     logger.setLevel(level.upper())

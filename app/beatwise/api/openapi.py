@@ -8,13 +8,15 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from beatwise.analysis import analyse_rr
 from beatwise.api import problems, replies, routes, stream
 from beatwise.api.access import KeyedRoute
 from beatwise.api.inputs import EcgRequest, FilesRequest, ReviewRequest, RRRequest
-from beatwise.api.negotiation import DEFAULT_FORMAT, bare_media_type
+from beatwise.api.negotiation import DEFAULT_FORMAT, EVENT_STREAM
 from beatwise.example import example_recording
 from beatwise.formats import OUTPUT_FORMATS
 from beatwise.result import NOT_A_DEVICE
+from beatwise.store import DEFAULT_MODEL
 
 Json = dict[str, Any]
 
@@ -28,6 +30,11 @@ The RR example is made up.
 """
 _RR_MS = [812, 798, 805, 821, 809, 514, 1102, 803, 816, 795, 808, 824]
 _EXAMPLE_S = 5
+_BYTES = {"type": "string", "format": "binary"}
+_RESULT = (
+    "The result, in the form that `format` or Accept asks for. With Accept: text/event-stream, "
+    "`progress` events, and then one `result` or `problem`."
+)
 _FAULTS = {
     400: "The body is not valid JSON, multipart or gzip.",
     401: "The API key is missing or wrong.",
@@ -36,7 +43,7 @@ _FAULTS = {
     413: "The body is over the limit.",
     415: "The media type, the encoding or the file's format is not supported.",
     422: "The recording or an option cannot be used; `code` and `detail` say why.",
-    503: "The queue is full. Send the request again after Retry-After seconds.",
+    503: "The queue, the memory or the temporary folder is full. Send the request again after Retry-After seconds.",
     504: "The deadline passed, and the work was stopped.",
 }
 _KEY = {
@@ -60,12 +67,19 @@ def describe(app: FastAPI) -> Json:
     for form in (FilesRequest, ReviewRequest):
         _as_form(shapes["$defs"][form.__name__])
 
+    for request in (EcgRequest, stream.StreamRequest):
+        _as_any_array(shapes["$defs"][request.__name__]["properties"]["signal"])
+
     paths = schema["paths"]
-    rr_file = {"files": ["\n".join(map(str, _RR_MS))], "kind": "rr", "unit": "ms"}
+    rr_file = {"files": ["\n".join(map(str, ["RR (ms)", *_RR_MS]))]}
     paths["/v1/ecg"]["post"] |= _analysis("application/json", EcgRequest, _ecg_example())
     paths["/v1/rr"]["post"] |= _analysis("application/json", RRRequest, {"rr": _RR_MS, "unit": "ms"})
     paths["/v1/files"]["post"] |= _analysis("multipart/form-data", FilesRequest, rr_file)
-    review = {"state": "The state of an earlier result", "corrections": '[{"time_s": 4.559, "label": "APC"}]'}
+    paths["/v1/files"]["post"]["requestBody"]["content"]["application/octet-stream"] = {"schema": _BYTES}
+    state = analyse_rr(
+        _RR_MS, "ms", model=DEFAULT_MODEL, include=["state"], models=app.state.models
+    ).to_dict()["state"]
+    review = {"state": state, "corrections": '[{"time_s": 4.559, "label": "APC"}]'}
     paths["/v1/review"]["post"] |= _analysis("multipart/form-data", ReviewRequest, review)
     paths["/v1/stream"]["post"] |= _stream()
 
@@ -84,9 +98,10 @@ def describe(app: FastAPI) -> Json:
 
 
 def _analysis(media_type: str, request: type[BaseModel], example: Json) -> Json:
-    forms: Json = {bare_media_type(name): {} for name in OUTPUT_FORMATS}
-    forms[bare_media_type(DEFAULT_FORMAT)] = _ref(replies.Analysis)
-    responses = _answer("The result, in the form that `format` or Accept asks for.", forms)
+    forms: Json = {form.media_type: _BYTES for form in OUTPUT_FORMATS.values()} | {EVENT_STREAM: _BYTES}
+    forms[OUTPUT_FORMATS["fhir"].media_type] = {"type": "object", "additionalProperties": True}
+    forms[OUTPUT_FORMATS[DEFAULT_FORMAT].media_type] = _ref(replies.Analysis)
+    responses = _answer(_RESULT, forms)
     for status in _FAULTS:
         responses |= _fault(status)
     responses["503"]["headers"] = {"Retry-After": {"schema": {"type": "integer"}}}
@@ -112,6 +127,12 @@ def _as_form(shape: Json) -> None:
     for field in shape["properties"].values():
         field.pop("default", None)
         field |= field.pop("anyOf", [{}])[0]
+
+
+def _as_any_array(field: Json) -> None:
+    """Java cannot tell a list of numbers from a list of lists by type, so a client with both does not compile."""
+    del field["anyOf"]
+    field |= {"type": "array", "items": {}}
 
 
 def _ecg_example() -> Json:

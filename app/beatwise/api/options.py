@@ -9,12 +9,16 @@ from pydantic import BaseModel, ConfigDict, Field, SkipValidation, ValidationErr
 from beatwise.api.problems import repeated_field
 from beatwise.api.upload import Upload
 from beatwise.errors import InputError
+from beatwise.measures.diary import MAX_EVENT_TEXT
 from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
 from beatwise.result import INCLUDE_OPTIONS
 from beatwise.review.corrections import ANSWERS, STRETCH_LABELS
 from beatwise.runtime import json_text
 
-LONG_FIELD_BYTES = {"corrections": 2**24}  # the parts of a form that may be long, besides files
+LONG_FIELD_BYTES = {
+    "corrections": 2**24,
+    "events": 2**24,
+}  # the parts of a form that may be long, besides files
 _LISTS = ("include", "leads")
 _LIMITS = {"bradycardia_bpm", "tachycardia_bpm", "pause_s"}
 
@@ -25,7 +29,7 @@ def documented(**constraints: Any) -> Any:
 
 
 class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
 
 
 class BeatCorrection(Strict):
@@ -51,6 +55,13 @@ class StretchCorrection(Strict):
     subtype: str | None = None
 
 
+class DiaryEntry(Strict):
+    """What the patient noted, and when."""
+
+    time_s: Annotated[float, documented(minimum=0)]
+    text: Annotated[str, documented(maxLength=MAX_EVENT_TEXT)]
+
+
 Extra = Annotated[str, documented(enum=list(INCLUDE_OPTIONS))]
 CorrectionsList = Annotated[
     list[BeatCorrection | FamilyCorrection | StretchCorrection] | None,
@@ -60,9 +71,20 @@ CorrectionsList = Annotated[
 CorrectionsText = Annotated[
     str | None, Field(description='The reader\'s decisions, as JSON: [{"time_s": 12.4, "label": "APC"}].')
 ]
+EventsList = Annotated[
+    list[DiaryEntry] | None,
+    SkipValidation,
+    Field(description="A list of the entries of the patient's diary."),
+]
+EventsText = Annotated[
+    str | None, Field(description='The patient\'s diary, as JSON: [{"time_s": 310, "text": "Dizzy"}].')
+]
 
 
 class ResultOptions(Strict):
+    model_version: str | None = Field(
+        None, description="A version from /v1/models. If the model has another, the request is refused."
+    )
     include: list[Extra] | None = Field(
         None, description=f"A list of what to add to the result, among {', '.join(INCLUDE_OPTIONS)}."
     )

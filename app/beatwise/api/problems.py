@@ -1,5 +1,6 @@
 """Every fault as an RFC 9457 problem document."""
 
+import errno
 import re
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
@@ -56,7 +57,7 @@ def repeated_field(name: str) -> InputError:
     return InputError("repeated_field", f"{name} is given more than once. Send it once.", name)
 
 
-def problem(
+def _problem(
     request: Request,
     status: int,
     code: str,
@@ -64,7 +65,7 @@ def problem(
     field: str | None = None,
     headers: Mapping[str, str] | None = None,
 ) -> Response:
-    request.state.log["code"] = code
+    request.state.log |= {"status": status, "code": code}
     document = {
         "type": "about:blank",
         "title": _TITLES[status],
@@ -77,11 +78,23 @@ def problem(
     return Response(orjson.dumps(document), status, headers or _HEADERS_BY_STATUS.get(status), MEDIA_TYPE)
 
 
+def problem_for(request: Request, error: BaseException) -> Response:
+    """Answer any fault. One that was not foreseen goes into the log."""
+    if isinstance(error, MemoryError):
+        detail = "There is too little memory for this request. Send the recording in parts, or later."
+        error = RequestError("no_memory", detail)
+    elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        detail = "The service's temporary folder is full. Send the file again after Retry-After seconds."
+        error = RequestError("no_space", detail)
+    if isinstance(error, InputError | RequestError):
+        return _problem(request, STATUS_BY_CODE.get(error.code, 422), error.code, error.detail, error.field)
+    if isinstance(error, HTTPException):
+        code, detail = _ROUTING_FAULTS.get(error.status_code, ("bad_request", "The request is not valid."))
+        return _problem(request, error.status_code, code, detail, headers=error.headers)
+    request.state.failure = error
+    detail = "The service failed, through no fault of the request. Give its operator the request id."
+    return _problem(request, 500, "internal_error", detail)
+
+
 async def as_problem(request: Request, error: Exception) -> Response:
-    """Answer a fault that was foreseen."""
-    if isinstance(error, BeatwiseError):
-        status = STATUS_BY_CODE.get(error.code, 422)
-        return problem(request, status, error.code, error.detail, error.field)
-    assert isinstance(error, HTTPException)
-    code, detail = _ROUTING_FAULTS.get(error.status_code, ("bad_request", "The request is not valid."))
-    return problem(request, error.status_code, code, detail, headers=error.headers)
+    return problem_for(request, error)

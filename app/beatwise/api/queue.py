@@ -15,10 +15,11 @@ from beatwise.api.lanes import LANES, LONG, MAX_BYTES, MAX_CPU_S, MEDIUM, lane_f
 from beatwise.api.metrics import Metrics
 from beatwise.api.problems import RequestError
 from beatwise.api.settings import Settings
-from beatwise.api.sharing import Key, Lane, Room
+from beatwise.api.sharing import Key, Lane, Quota
 from beatwise.errors import InputError
 from beatwise.limits import Limits
 from beatwise.runtime.cancellation import watched, work_time_s
+from beatwise.runtime.progress import followed
 
 T = TypeVar("T")
 
@@ -37,7 +38,7 @@ def _caller_left() -> RequestError:
     return RequestError("caller_left", "The caller hung up.")
 
 
-class _Outgrown(BaseException):
+class _LaneExceeded(BaseException):
     """Stops work that has used up its lane's time. No reader's `except Exception` may take it for a fault."""
 
 
@@ -52,18 +53,17 @@ class Queue:
         self.lanes = {lane: Lane(lane) for lane in LANES}
         self._metrics = metrics
         self._arriving: set[Job] = set()
-        self._places = Room(settings.max_queued_requests, key_count)
-        # Each size has room of its own, so that long bodies cannot shut shorter ones out. The shortest
+        self._request_quota = Quota(settings.max_queued_requests, key_count)
+        # Each size has a quota of its own, so that long bodies cannot shut shorter ones out. The shortest
         # are bounded by their count alone.
-        self._rooms = {
-            MEDIUM: Room(settings.max_queued_bytes // 2, key_count),
-            LONG: Room(settings.max_queued_bytes, key_count),
+        self._byte_quotas = {
+            MEDIUM: Quota(settings.max_queued_bytes // 2, key_count),
+            LONG: Quota(settings.max_queued_bytes, key_count),
         }
 
     @contextmanager
-    def admit(self, request: Request) -> Iterator["Job"]:
-        job = Job(self, request)
-        if not self._places.fits(job.key, job, 1):
+    def admit(self, job: "Job") -> Iterator["Job"]:
+        if not self._request_quota.fits(job.key, job, 1):
             raise _busy()
         if len(self._arriving) >= ARRIVALS_PER_PLACE * self.settings.max_queued_requests:
             self._displace_an_arrival()
@@ -71,34 +71,32 @@ class Queue:
         self._metrics.queued_requests.inc()
         try:
             yield job
-        except MemoryError:
-            detail = "There is too little memory for this request. Send the recording in parts, or later."
-            raise RequestError("no_memory", detail) from None
         finally:
             self._arriving.discard(job)
-            self._places.release(job.key, job)
+            self._request_quota.release(job.key, job)
             self._release_bytes(job)
             self._metrics.queued_requests.dec()
 
-    def seat(self, job: "Job") -> None:
+    def enqueue(self, job: "Job") -> None:
         """Give a place to a request whose body has all arrived."""
-        if not self._places.fits(job.key, job, 1):
+        if not self._request_quota.fits(job.key, job, 1):
             raise _busy()
         self._arriving.discard(job)
-        self._places.hold(job.key, job, 1)
+        self._request_quota.hold(job.key, job, 1)
+        job.enqueued.set()
 
-    def check_room(self, job: "Job", size: int) -> None:
+    def check_quota(self, job: "Job", size: int) -> None:
         """Refuse `job` if `size` bytes would not fit just now."""
-        room = self._rooms.get(lane_for_bytes(size))
-        if room and not room.fits(job.key, job, size):
+        quota = self._byte_quotas.get(lane_for_bytes(size))
+        if quota and not quota.fits(job.key, job, size):
             raise _busy()
 
     def reserve(self, job: "Job", size: int) -> None:
         """Let `job` hold `size` bytes in all."""
-        if size > job.held_bytes and (room := self._rooms.get(lane_for_bytes(size))):
-            self.check_room(job, size)
+        if size > job.held_bytes and (quota := self._byte_quotas.get(lane_for_bytes(size))):
+            self.check_quota(job, size)
             self._release_bytes(job)
-            room.hold(job.key, job, size)
+            quota.hold(job.key, job, size)
             job.held_bytes = size
             self._metrics.queued_bytes.inc(size)
 
@@ -108,15 +106,15 @@ class Queue:
 
     def _release_bytes(self, job: "Job") -> None:
         if job.held_bytes:
-            self._rooms[lane_for_bytes(job.held_bytes)].release(job.key, job)
+            self._byte_quotas[lane_for_bytes(job.held_bytes)].release(job.key, job)
             self._metrics.queued_bytes.dec(job.held_bytes)
 
     def _displace_an_arrival(self) -> None:
         """The key with the most bodies under way loses the one that has been silent longest."""
         counts = Counter(job.key for job in self._arriving)
-        stalled = min(self._arriving, key=lambda job: (-counts[job.key], job.heard_at))
+        stalled = min(self._arriving, key=lambda job: (-counts[job.key], job.received_at))
         self._arriving.remove(stalled)
-        stalled.give_up(_busy)
+        stalled.abandon(_busy)
 
 
 class Job:
@@ -127,10 +125,12 @@ class Job:
         self.request = request
         self.key: Key = request.state.log["key"]
         self.held_bytes = 0
-        self.heard_at = time.monotonic()
-        self._deadline = self.heard_at + queue.settings.deadline_s
-        self._patience_s = queue.settings.body_timeout_s
-        self._listening: asyncio.Timeout | None = None
+        self.enqueued = asyncio.Event()
+        self.fraction_done = 0.0
+        self.received_at = time.monotonic()
+        self._deadline = self.received_at + queue.settings.deadline_s
+        self._time_budget_s = queue.settings.body_timeout_s
+        self._receiving: asyncio.Timeout | None = None
         self._fault: Callable[[], RequestError] | None = None
 
     def check(self) -> None:
@@ -144,22 +144,22 @@ class Job:
             )
             raise RequestError("deadline_exceeded", detail)
 
-    def give_up(self, fault: Callable[[], RequestError]) -> None:
+    def abandon(self, fault: Callable[[], RequestError]) -> None:
         self._fault = fault
-        if self._listening and not self._listening.expired():
-            self._listening.reschedule(0)
+        if self._receiving and not self._receiving.expired():
+            self._receiving.reschedule(0)
 
     async def receive(self) -> tuple[bytes, bool]:
         """Return the body's next chunk, and whether more follow.
 
-        Waiting uses up patience, and each byte restores its worth at the least rate. So neither one
-        long pause nor a trickle can last. The rate rises with the room that the body takes from others.
+        Waiting uses up a time budget, and each byte restores its worth at the least rate. So neither one
+        long pause nor a trickle can last. The rate rises with the quota that the body takes from others.
         """
         self.check()
         settings, asked_at = self.queue.settings, time.monotonic()
         least_bytes_per_s = max(settings.min_body_bytes_per_s, round(self.held_bytes / settings.deadline_s))
         try:
-            async with asyncio.timeout(self._patience_s) as self._listening:
+            async with asyncio.timeout(self._time_budget_s) as self._receiving:
                 message = await self.request.receive()
         except TimeoutError:
             self.check()
@@ -169,12 +169,12 @@ class Job:
             )
             raise RequestError("body_timeout", detail) from None
         finally:
-            self._listening = None
+            self._receiving = None
         if message["type"] == "http.disconnect":
             raise _caller_left()
-        chunk, self.heard_at = message.get("body", b""), time.monotonic()
-        gained_s = len(chunk) / least_bytes_per_s - (self.heard_at - asked_at)
-        self._patience_s = min(self._patience_s + gained_s, settings.body_timeout_s)
+        chunk, self.received_at = message.get("body", b""), time.monotonic()
+        gained_s = len(chunk) / least_bytes_per_s - (self.received_at - asked_at)
+        self._time_budget_s = min(self._time_budget_s + gained_s, settings.body_timeout_s)
         return chunk, message.get("more_body", False)
 
     async def read_if_short(self, size: int, limits: Limits, read: Callable[[Limits], T]) -> T | None:
@@ -197,9 +197,12 @@ class Job:
         Work that outlasts its lane starts again in the next, so it must be safe to repeat.
         """
         for shorter in lanes_from(lane)[:-1]:
-            with suppress(_Outgrown):
+            with suppress(_LaneExceeded):
                 return await self._run_in(shorter, work)
         return await self._run_in(LONG, work)
+
+    def _advance(self, fraction: float) -> None:
+        self.fraction_done = max(self.fraction_done, fraction)  # work may start again in a longer lane
 
     async def _run_in(self, name: str, work: Callable[[], T]) -> T:
         def watched_work() -> T:
@@ -208,10 +211,10 @@ class Job:
             def check() -> None:
                 self.check()
                 if work_time_s() > cpu_limit_s:
-                    raise _Outgrown
+                    raise _LaneExceeded
 
             self.check()
-            with watched(check):
+            with watched(check), followed(self._advance):
                 return work()
 
         lane, loop, woken = self.queue.lanes[name], asyncio.get_running_loop(), asyncio.Event()
@@ -226,12 +229,12 @@ class Job:
                 if submitted.done():
                     return submitted.result()
                 if await self.request.is_disconnected():
-                    self.give_up(_caller_left)
+                    self.abandon(_caller_left)
                 # Work that has begun keeps its place until it stops, since it still holds its memory.
                 if (self._fault or time.monotonic() > self._deadline) and lane.withdraw(submitted):
                     self.check()
         except asyncio.CancelledError:
-            self.give_up(_caller_left)
+            self.abandon(_caller_left)
             raise
         finally:
             del submitted  # a failed future and its traceback would keep each other, and the samples, alive

@@ -8,6 +8,7 @@ from beatwise.holter import Holter
 from beatwise.measures.alerts import ALERTS
 from beatwise.result import AAMI_CLASS, BEAT_LABELS, RHYTHM_LABELS, UNREADABLE_REASONS
 
+RELEASE_MEANING = "The version of Beatwise that gave this answer."
 Probability = Annotated[float, Field(ge=0, le=1)]
 Measures = dict[str, float | None]
 
@@ -69,6 +70,9 @@ class Episode(BaseModel):
     paroxysmal: bool | None = Field(description="For AFIB, whether it starts or ends within the recording.")
     subtype: str | None = Field(description="A finer name, where one applies. More may be added.")
     rate_bpm: float | None = Field(description="The mean rate of its beats, if it has two.")
+    suspected: str | None = Field(
+        None, description="On OTHER, UNCERTAIN: the label or subtype that it might be. It raises no alert."
+    )
 
 
 class Unreadable(BaseModel):
@@ -104,6 +108,17 @@ class Alert(BaseModel):
     end_s: float
     count: int
     message: str
+    confidence: Probability | None = Field(None, description="That of the episode it names; null for a rate.")
+
+
+class Event(BaseModel):
+    """An entry of the patient's diary, with the most urgent rhythm and the rate within 45 s of it."""
+
+    time_s: float
+    text: str
+    rhythm: str | None = Field(description="An episode's label; null where nothing could be read.")
+    subtype: str | None
+    rate_bpm: float | None
 
 
 class Notice(BaseModel):
@@ -139,6 +154,8 @@ class Analysis(BaseModel):
     summary: Summary
     warnings: list[Notice] = Field(description="Show these to whoever reads the result.")
     alerts: list[Alert] = Field(description="Most urgent first. An empty list does not mean a normal ECG.")
+    events: list[Event] = Field(default_factory=list, description="The diary, from the request and the file.")
+    release: str | None = Field(None, description=RELEASE_MEANING)
     corrections: CorrectionCounts | None = Field(None, description="Only with corrections.")
     questions: list[Question] | None = Field(None, description="Only with include. The most useful first.")
     families: list[Family] | None = Field(None, description="Only with include. The largest first.")

@@ -1,4 +1,4 @@
-"""The fields of a request that only the PDF and the FHIR report use."""
+"""The fields of a request that only the PDF, FHIR and HL7 reports use."""
 
 from typing import Annotated, Any
 
@@ -11,9 +11,11 @@ from beatwise.errors import InputError
 from beatwise.limits import Limits
 from beatwise.recording import Recording
 from beatwise.report.options import (
+    BUNDLES,
     MAX_CONCLUSION,
     MAX_LINE,
     MAX_STRIPS,
+    STATUSES,
     STRIP_S,
     Excerpt,
     ReportOptions,
@@ -52,10 +54,24 @@ class ChosenStrip(Strict):
 class _Typed(Strict):
     patient: Line | None = Field(None, description="For the PDF: a line of text that names the patient.")
     conclusion: Annotated[str, documented(maxLength=MAX_CONCLUSION)] | None = Field(
-        None, description="For the PDF: the reader's conclusion, as text."
+        None, description="The reader's conclusion, as text."
     )
     subject: str | None = Field(
         None, description="For FHIR: a reference to the patient, such as Patient/123."
+    )
+    status: Annotated[str, documented(enum=list(STATUSES))] | None = Field(
+        None, description="preliminary, if left out, or final. A final report needs a reader."
+    )
+    reader: Line | None = Field(None, description="A line of text that names who read the recording.")
+    order: Line | None = Field(None, description="The order's identifier, as text. It replaces the file's.")
+    patient_id: Line | None = Field(
+        None, description="The patient's identifier, as text. A file that has another is refused."
+    )
+    patient_issuer: Line | None = Field(
+        None, description="Who gave out patient_id, as text: HL7's assigning authority, or FHIR's system."
+    )
+    bundle: Annotated[str, documented(enum=list(BUNDLES))] | None = Field(
+        None, description="For FHIR: collection, if left out, or transaction."
     )
 
 
@@ -72,10 +88,8 @@ class ReportParts(_Typed):
 def report_fields(form: ReportParts, upload: Upload, limits: Limits) -> ReportFields:
     """Return a form's parts as a JSON body would have them."""
     strips = json_part(upload, "strips", json_text.MAX_ARRAYS + MAX_STRIPS * (limits.max_leads + 1))
-    fields = {
-        "patient": form.patient,
+    fields = form.model_dump(include=set(_Typed.model_fields)) | {
         "conclusion": upload.long_values.get("conclusion", b"").decode(errors="replace"),
-        "subject": form.subject,
         "strips": strips[:1].tolist() if isinstance(strips, np.ndarray) else strips,  # numbers, to be refused
     }
     return validated(ReportFields, fields)
@@ -88,7 +102,9 @@ def report_options(fields: ReportFields, limits: Limits, facts: Facts | None = N
         for index, one in enumerate(fields.strips or ())
     ]
     chosen = None if fields.strips is None else tuple(strips)
-    return ReportOptions(fields.patient or "", fields.conclusion or "", chosen, fields.subject)
+    return ReportOptions(
+        strips=chosen, **fields.model_dump(include=set(_Typed.model_fields), exclude_none=True)
+    )
 
 
 def _excerpt(strip: ChosenStrip, index: int, facts: Facts | None, limits: Limits) -> Excerpt | None:

@@ -27,6 +27,7 @@ from beatwise import __version__
 from beatwise.api.access import Keys
 from beatwise.api.connection import http_config
 from beatwise.api.logs import configure_logs, logger
+from beatwise.api.metrics import count_as, share_metrics
 from beatwise.api.quotas import memory_limit_bytes
 from beatwise.api.settings import CAN_SHARE_SOCKET, Settings, SettingsError
 from beatwise.store import ModelStore
@@ -45,10 +46,8 @@ def serve(settings: Settings) -> None:
     """Serve until SIGTERM or SIGINT, then finish the requests in flight. Raises BeatwiseError."""
     configure_logs(settings.log_level)
     keyed = bool(Keys(settings))
-    models = ModelStore(settings.models, settings.thread_count, settings.core_count)
+    models = settings.load_models()
     with _listen(settings, keyed) as listener, tempfile.TemporaryDirectory(prefix="beatwise-") as scratch:
-        if CAN_SHARE_SOCKET:
-            os.environ["PROMETHEUS_MULTIPROC_DIR"] = scratch  # read when prometheus_client is imported
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(settings.thread_count)))
         import beatwise.api.app  # noqa: F401
 
@@ -66,7 +65,7 @@ def serve(settings: Settings) -> None:
         _warn_of_shortfalls(settings)
         if CAN_SHARE_SOCKET:
             _supervise(settings, models, listener, Path(scratch))
-        elif not _work(settings, models, listener, Path(tempfile.mkdtemp(dir=scratch))):
+        elif not _work(settings, models, listener, Path(scratch)):
             raise _worker_failed()
     logger.info("stopped")
 
@@ -103,24 +102,27 @@ def _listen(settings: Settings, keyed: bool) -> socket.socket:
 
 
 def _supervise(settings: Settings, models: ModelStore, listener: socket.socket, scratch: Path) -> None:
-    from prometheus_client.multiprocess import mark_process_dead
-
     stops: list[int] = []
     for stop in _STOP_SIGNALS:
         signal.signal(stop, lambda number, frame: stops.append(number))
     context: Any = multiprocessing.get_context(_START_METHOD)
     workers: dict[BaseProcess, Path] = {}
+    # A worker's successor takes over its folder and its metrics, so that it can start on a full disk.
+    vacant = [scratch / f"worker{number}" for number in range(settings.worker_count)]
+    for folder in vacant:
+        folder.mkdir()
+    share_metrics(scratch, [folder.name for folder in vacant], in_memory=_START_METHOD == "fork")
     try:
         while not stops:
-            while len(workers) < settings.worker_count:
-                folder = Path(tempfile.mkdtemp(dir=scratch))
+            while vacant:
+                folder = vacant.pop()
                 started = context.Process(target=_work_and_exit, args=(settings, models, listener, folder))
                 started.start()
                 workers[started] = folder
             wait([worker.sentinel for worker in workers], _POLL_S)
             for worker in [worker for worker in workers if not (worker.is_alive() or stops)]:
-                shutil.rmtree(workers.pop(worker), ignore_errors=True)
-                mark_process_dead(worker.pid)  # type: ignore[no-untyped-call]
+                vacant.append(workers.pop(worker))
+                _empty(vacant[-1])
                 if worker.exitcode == _FAILED_TO_START:
                     raise _worker_failed()
                 facts = {"worker": worker.pid, "exit_code": worker.exitcode}
@@ -135,7 +137,18 @@ def _supervise(settings: Settings, models: ModelStore, listener: socket.socket, 
 
 
 def _work_and_exit(settings: Settings, models: ModelStore, listener: socket.socket, folder: Path) -> None:
-    sys.exit(0 if _work(settings, models, listener, folder) else _FAILED_TO_START)
+    count_as(folder.name)
+    has_started = _work(settings, models, listener, folder)
+    _empty(folder)  # in case the supervisor is gone
+    sys.exit(0 if has_started else _FAILED_TO_START)
+
+
+def _empty(folder: Path) -> None:
+    for path in folder.glob("*"):
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)
 
 
 def _work(settings: Settings, models: ModelStore, listener: socket.socket, folder: Path) -> bool:
@@ -159,6 +172,4 @@ def _work(settings: Settings, models: ModelStore, listener: socket.socket, folde
     except Exception:
         logger.exception("worker failed")
         return False
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
     return server.started

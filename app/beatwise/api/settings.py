@@ -11,6 +11,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from beatwise.api.quotas import available_cpus
 from beatwise.errors import BeatwiseError
 from beatwise.limits import DEFAULT_LIMITS, Limits
+from beatwise.store import ModelStore
 
 CAN_SHARE_SOCKET = sys.platform != "win32"  # there, processes that accept on one socket fail at random
 _RESTING_BYTES = 512 * 2**20  # with every library and model loaded, and the two shorter lanes at work
@@ -34,6 +35,7 @@ class Settings(BaseSettings):
     host: str = Field(default="127.0.0.1", min_length=1)
     port: int = Field(default=8000, ge=0, le=65535)
     models: Path | None = None
+    default_model: str | None = None
     workers: PositiveInt | None = None
     threads: PositiveInt | None = None
     cores: PositiveInt | None = None
@@ -56,6 +58,9 @@ class Settings(BaseSettings):
     max_intervals: PositiveInt = DEFAULT_LIMITS.max_intervals
     max_json_bytes: PositiveInt = DEFAULT_LIMITS.max_json_bytes
     max_file_bytes: PositiveInt = DEFAULT_LIMITS.max_file_bytes
+
+    def load_models(self) -> ModelStore:
+        return ModelStore(self.models, self.thread_count, self.core_count, self.default_model)
 
     @property
     def limits(self) -> Limits:

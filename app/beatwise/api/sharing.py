@@ -1,4 +1,4 @@
-"""How API keys share a worker: equal parts of its room, and turns at its threads."""
+"""How API keys share a worker: equal parts of its queue, and turns at its threads."""
 
 import threading
 import time
@@ -10,8 +10,8 @@ T = TypeVar("T")
 Key = str | None  # a key's name, or None where the service asks for none
 
 
-class Room:
-    """A stock of places or bytes. The keys at work share it equally, and leave one share for a newcomer."""
+class Quota:
+    """A limit on requests or bytes. The keys at work share it equally, and leave one share for a newcomer."""
 
     def __init__(self, capacity: int, key_count: int) -> None:
         self.held = 0
@@ -22,7 +22,7 @@ class Room:
     def fits(self, key: Key, holder: Hashable, amount: int) -> bool:
         """Whether `holder` may have `amount` in all.
 
-        A key's only request may pass its share, and the room's only request its capacity, or their
+        A key's only request may pass its share, and the quota's only request its capacity, or their
         callers would retry for ever.
         """
         own = self._holdings.get(key, {})

@@ -14,6 +14,7 @@ from beatwise.api.inputs import EcgRequest
 from beatwise.api.json_body import JsonBody
 from beatwise.api.lanes import lane_for_bytes, lane_for_source
 from beatwise.api.options import documented, validated
+from beatwise.api.queue import Job
 from beatwise.limits import Limits
 from beatwise.recording import Recording
 from beatwise.stream.step import INCLUDE_OPTIONS, step
@@ -22,7 +23,7 @@ from beatwise.stream.update import StreamUpdate
 router = APIRouter(route_class=KeyedRoute, generate_unique_id_function=attrgetter("name"))
 _FIELDS = (
     *("signal", "fs", "state", "final", "lead_names", "unit", "mains_hz", "beat_samples", "start_time"),
-    *("model", "include", "bradycardia_bpm", "tachycardia_bpm", "pause_s"),
+    *("model", "model_version", "include", "bradycardia_bpm", "tachycardia_bpm", "pause_s"),
 )
 _INLINE_BYTES = 2**17  # two leads' state is parsed sooner than a thread can be woken for it
 _CHEAPER_THAN_SAMPLES = 2  # most of a body is the state, which is one string
@@ -40,13 +41,17 @@ class StreamRequest(EcgRequest):
     include: list[Annotated[str, documented(enum=list(INCLUDE_OPTIONS))]] | None = Field(
         None, description=f"A list of what to add to each beat, among {', '.join(INCLUDE_OPTIONS)}."
     )
+    start_time: str | None = Field(
+        None,
+        description="When the stream began, as ISO 8601 text. The first that is sent holds for all of it.",
+    )
     state: str | None = Field(None, description="The string from the last answer. Leave it out to start.")
     final: bool | None = Field(None, description="true for the last piece, which may be short or empty.")
 
 
 class _Open(BaseModel):
     open: bool = Field(
-        description="If true, it may still change or be withdrawn. If false, it is not told again."
+        description="If true, it may still change or be withdrawn. If false, it does not come again."
     )
 
 
@@ -67,7 +72,12 @@ class StreamAnswer(BaseModel):
 
     model: replies.ModelId
     duration_s: float = Field(description="Of all the pieces so far.")
-    beats: list[replies.Beat] = Field(description="Those that are newly settled. Each is told once.")
+    start_time: str | None = Field(
+        None, description="The clock's time at the stream's start, if it was sent."
+    )
+    end_time: str | None = Field(None, description="The clock's time at the end of this piece.")
+    release: str | None = Field(None, description=replies.RELEASE_MEANING)
+    beats: list[replies.Beat] = Field(description="Those that are newly settled. Each comes once.")
     rhythms: list[StreamEpisode] = Field(description="Open, or ended since the last answer.")
     unreadable: list[StreamUnreadable] = Field(description="Open, or ended since the last answer.")
     alerts: list[StreamAlert] = Field(description="Open, or ended since the last answer; most urgent first.")
@@ -87,13 +97,14 @@ async def follow_stream(request: Request) -> Response:
             piece,
             final=bool(options.final),
             model=options.model,
+            model_version=options.model_version,
             include=options.include or (),
             models=service.models,
             alert_limits=options.alert_limits(),
         )
         return update, orjson.dumps(update.to_dict())
 
-    with service.queue.admit(request) as job:
+    with service.queue.admit(Job(service.queue, request)) as job:
         size = await stream_body(job, service.limits.max_json_bytes, body.feed)
         if size <= _INLINE_BYTES:
             piece, options = _read(body, service.limits)
@@ -104,6 +115,7 @@ async def follow_stream(request: Request) -> Response:
 
     service.metrics.recorded_s.inc(piece.duration_s)
     service.metrics.beats.inc(len(update.beats))
+    service.metrics.drift.count_piece(update, piece.duration_s)
     request.state.log |= {"model": update.model.name, "model_version": update.model.version}
     return Response(content, media_type="application/json")
 

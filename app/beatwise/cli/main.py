@@ -43,7 +43,11 @@ def serve(
     host: Annotated[str | None, typer.Option(help="Address to listen on.", show_default="127.0.0.1")] = None,
     port: Annotated[int | None, typer.Option(help="Port; 0 takes a free one.", show_default="8000")] = None,
     models: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A trained folder.", show_default="the shipped models")
+        Path | None, typer.Option(metavar="DIR", help="Your own models, to serve beside the shipped ones.")
+    ] = None,
+    default_model: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="For a request that names none.", show_default="context"),
     ] = None,
     workers: Annotated[int | None, typer.Option(help="Processes.", show_default="one for each CPU")] = None,
     open_to_all: Annotated[
@@ -55,9 +59,8 @@ def serve(
     from beatwise.api.settings import read_settings
 
     try:
-        server.serve(
-            read_settings(host=host, port=port, models=models, workers=workers, open=open_to_all or None)
-        )
+        flags = {"host": host, "port": port, "models": models, "default_model": default_model}
+        server.serve(read_settings(**flags, workers=workers, open=open_to_all or None))
     except BeatwiseError as error:
         typer.echo(f"Error: {error}", err=True)
         raise typer.Exit(1) from None

@@ -37,7 +37,10 @@ def read(
 
     sent_start = checked_start_time(start_time)
     source = read_files(paths, names, Options.checked(kind, fs, unit, leads, mains_hz, limits))
-    return source if sent_start is None else replace(source, start_time=sent_start)
+    if sent_start is None:
+        return source
+    warnings = tuple(notice for notice in source.warnings if notice.code != "start_time_unreadable")
+    return replace(source, start_time=sent_start, warnings=warnings)
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,11 @@ class OutputFormat:
     is_report: bool = False  # whether it takes ReportOptions
 
     def write(self, analysis: Analysis, source: Source | None, report: ReportOptions | None = None) -> bytes:
-        """`source` may be None, as for the result of `revise`. The PDF then has no traces."""
+        """`source` may be None, as for the result of `revise`. The PDF then has no traces.
+
+        Raises InputError if `report` names another patient than the recording's file does.
+        """
+        report = (report or ReportOptions()).about(analysis)
         write = import_module(f".{self.module}", __name__).write
         content: bytes = write(analysis, source, report) if self.is_report else write(analysis, source)
         return content
@@ -62,6 +69,7 @@ OUTPUT_FORMATS: dict[str, OutputFormat] = {
     "hours": OutputFormat("text/csv", ".hours.csv", "writers.hours"),
     "wfdb": OutputFormat("application/x-wfdb-annotation", ".bw", "writers.wfdb"),
     "fhir": OutputFormat("application/fhir+json", ".fhir.json", "writers.fhir", is_report=True),
+    "hl7": OutputFormat("x-application/hl7-v2+er7", ".hl7", "writers.hl7", is_report=True),
     "pdf": OutputFormat("application/pdf", ".pdf", ".report.pdf", is_report=True),
     "viewer": OutputFormat("application/x-beatwise-viewer", ".viewer", ".report.viewer"),
 }

@@ -9,7 +9,7 @@ from beatwise.measures.alerts import find_alerts
 from beatwise.measures.limits import AlertLimits
 from beatwise.result import ASYSTOLE_S, Alert, Beats, Findings
 from beatwise.stream.beats import selected
-from beatwise.stream.state import Told
+from beatwise.stream.state import Emitted
 from beatwise.stream.timeline import Stretch, split
 from beatwise.wording import duration
 
@@ -18,27 +18,27 @@ _RATE_CODES = ("bradycardia", "tachycardia")
 
 
 def current_alerts(
-    beats: Beats, stretches: Sequence[Stretch], told: Told, now_s: float, limits: AlertLimits
+    beats: Beats, stretches: Sequence[Stretch], emitted: Emitted, now_s: float, limits: AlertLimits
 ) -> tuple[Alert, ...]:
-    """`beats` are the window's, and `stretches` those to be told."""
-    fixed_s = told.timeline.fixed_s
+    """`beats` are the window's, and `stretches` those to be emitted."""
+    fixed_s = emitted.timeline.fixed_s
     beats = selected(beats, beats.time_s >= min(fixed_s, now_s - _RATE_S))
     old_pauses = (beats.time_s <= fixed_s) & (beats.rr_ms >= 1000 * min(limits.pause_s, ASYSTOLE_S))
     beats.rr_ms[old_pauses] = np.nan
     rhythms, unreadable = split(stretches)
     flat_s = next((one.start_s for one in unreadable if one.reason == "flat"), 0)
-    was_alive = told.first_life_s is not None and told.first_life_s <= flat_s
-    alerts = find_alerts(Findings(beats, rhythms, unreadable), limits, after_beats=was_alive)
-    return tuple(_since_its_start(alert, told) for alert in alerts if alert.end_s >= fixed_s)
+    follows_activity = emitted.first_activity_s is not None and emitted.first_activity_s <= flat_s
+    alerts = find_alerts(Findings(beats, rhythms, unreadable), limits, after_beats=follows_activity)
+    return tuple(_since_its_start(alert, emitted) for alert in alerts if alert.end_s >= fixed_s)
 
 
-def _since_its_start(alert: Alert, told: Told) -> Alert:
+def _since_its_start(alert: Alert, emitted: Emitted) -> Alert:
     """A rate is read from the latest beats, which do not show how long it has been so."""
-    for earlier in told.alerts:
+    for earlier in emitted.alerts:
         if alert.code == earlier.code and alert.code in _RATE_CODES and alert.start_s <= earlier.end_s:
             start_s = min(earlier.start_s, alert.start_s)
-            seen, whole = duration(alert.end_s - alert.start_s), duration(alert.end_s - start_s)
+            part, whole = duration(alert.end_s - alert.start_s), duration(alert.end_s - start_s)
             return replace(
-                alert, start_s=start_s, message=alert.message.replace(f"for {seen}", f"for {whole}")
+                alert, start_s=start_s, message=alert.message.replace(f"for {part}", f"for {whole}")
             )
     return alert

@@ -1,4 +1,4 @@
-"""Picks the beats of a window that are to be told now."""
+"""Picks the beats of a window that are to be emitted now."""
 
 import math
 
@@ -24,15 +24,15 @@ def on_stream_clock(beats: Beats, window: Window) -> Beats:
     return Beats(time_s, sample, rr_ms, beats.probabilities, beats.features, waves)
 
 
-def settling(beats: Beats, last_told_s: float | None, since_s: float, until_s: float) -> Beats:
+def settling(beats: Beats, last_emitted_s: float | None, since_s: float, until_s: float) -> Beats:
     """Return the beats between the two times, looking back for one that the last window placed later."""
-    last_s = -math.inf if last_told_s is None else last_told_s
+    last_s = -math.inf if last_emitted_s is None else last_emitted_s
     since_s = max(since_s - SAME_BEAT_S, last_s + SAME_BEAT_S)
     settled = selected(beats, (beats.time_s >= since_s) & (beats.time_s < until_s))
-    if len(settled):  # so that the intervals add up to the times that were told
-        told_ms = 1000 * (settled.time_s[0] - last_s)
-        if abs(told_ms - settled.rr_ms[0]) < 1000 * SAME_BEAT_S:
-            settled.rr_ms[0] = told_ms
+    if len(settled):  # so that the intervals add up to the times that were emitted
+        emitted_ms = 1000 * (settled.time_s[0] - last_s)
+        if abs(emitted_ms - settled.rr_ms[0]) < 1000 * SAME_BEAT_S:
+            settled.rr_ms[0] = emitted_ms
     return settled
 
 

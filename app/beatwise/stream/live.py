@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
 
 from numpy.typing import ArrayLike
 
@@ -25,7 +26,9 @@ class Stream:
     lead_names: Sequence[str] | None = None
     unit: str | None = None
     mains_hz: float | None = None
+    start_time: datetime | str | None = field(default=None, repr=False)
     model: str | None = None
+    model_version: str | None = None
     include: Iterable[str] = ()
     models: ModelStore | None = None
     alert_limits: AlertLimits = DEFAULT_ALERT_LIMITS
@@ -51,6 +54,7 @@ class Stream:
             unit=self.unit,
             mains_hz=self.mains_hz,
             beat_samples=beat_samples,
+            start_time=self.start_time,
             is_piece=True,
         )
         update = step(
@@ -58,6 +62,7 @@ class Stream:
             piece,
             final=final,
             model=self.model,
+            model_version=self.model_version,
             include=self.include,
             models=self.models,
             alert_limits=self.alert_limits,

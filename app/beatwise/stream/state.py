@@ -9,8 +9,9 @@ import binascii
 import struct
 import zlib
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from beatwise.result import RHYTHM_LABELS, RHYTHM_SUBTYPES, UNREADABLE_REASONS, 
 from beatwise.stream.timeline import MAX_OPEN, Stretch, Timeline
 from beatwise.stream.window import CLOSEST_MARKS_S, WINDOW_S, Window, group_size
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_CHARACTERS_PER_LEAD = 64_000
 _FRAME = struct.Struct("<BII")
 _HEADER_BYTES = 1500  # padded, so that a state's length does not creep up with the digits of its times
@@ -51,28 +52,29 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Told:
-    """How far the answers have come, and what they go on saying until the next look at the signal."""
+class Emitted:
+    """How far the answers have come, and what they go on saying until the window is next analysed."""
 
     settled_s: float = 0.0
     last_beat_s: float | None = None
-    first_life_s: float | None = None  # the first beat, or VF
+    first_activity_s: float | None = None  # the first beat, or VF
     timeline: Timeline = field(default_factory=Timeline)
     alerts: tuple[Alert, ...] = ()
     warnings: tuple[Notice, ...] = ()
+    start_time: str | None = field(default=None, repr=False)  # ISO 8601; kept out of logs
 
 
 @dataclass(frozen=True)
 class _Header:
     origin: Origin
-    told: Told
+    emitted: Emitted
     received: int
     marks: tuple[int, ...]
 
 
-def encode(origin: Origin, window: Window, told: Told) -> str:
+def encode(origin: Origin, window: Window, emitted: Emitted) -> str:
     marks = () if window.marks is None else tuple(window.marks.tolist())
-    header = orjson.dumps(_Header(origin, told, window.received, marks), option=orjson.OPT_SERIALIZE_NUMPY)
+    header = orjson.dumps(_Header(origin, emitted, window.received, marks), option=orjson.OPT_SERIALIZE_NUMPY)
     header = header.ljust(_HEADER_BYTES)
     body = header + np.concatenate([window.signal, window.spare], axis=1, dtype=_SAMPLE).tobytes()
     frame = _FRAME.pack(FORMAT_VERSION, zlib.crc32(body), len(header))
@@ -81,7 +83,7 @@ def encode(origin: Origin, window: Window, told: Told) -> str:
     return text.replace("NaN", "N-N").replace("NaN", "N-N")
 
 
-def decode(state: str, origin: Origin) -> tuple[Window, Told]:
+def decode(state: str, origin: Origin) -> tuple[Window, Emitted]:
     """Raises InputError unless `state` is whole, and comes from a stream of this `origin`."""
     try:
         content = binascii.a2b_base64(state.replace("-", "a"), strict_mode=True)
@@ -97,13 +99,13 @@ def decode(state: str, origin: Origin) -> tuple[Window, Told]:
             header.origin, replace(origin, lead_count=origin.lead_count or header.origin.lead_count)
         )
         window = _window(header, body[header_bytes:])
-        _check_told(header.told, window.end_s)
+        _check_emitted(header.emitted, window.end_s)
     except InputError:
         raise
     except (ValueError, TypeError, struct.error):
         detail = "state is damaged: it is not the string that an answer gave. Start anew, without state."
         raise InputError("invalid_state", detail, "state") from None
-    return window, header.told
+    return window, header.emitted
 
 
 @cache
@@ -149,20 +151,28 @@ def _window(header: _Header, content: bytes) -> Window:
     return Window(fs, received, samples[:, :length], samples[:, length:], marks)
 
 
-def _check_told(told: Told, end_s: float) -> None:
-    timeline, stretches = told.timeline, told.timeline.open
+def _check_emitted(emitted: Emitted, end_s: float) -> None:
+    timeline, stretches = emitted.timeline, emitted.timeline.open
     edges_s = [edge_s for one in stretches for edge_s in (one.start_s, one.end_s)]
     times_s = [
-        *(told.settled_s, told.last_beat_s or 0, told.first_life_s or 0, timeline.fixed_s, timeline.calm_s),
-        *(edge_s for alert in told.alerts for edge_s in (alert.start_s, alert.end_s)),
+        *(
+            emitted.settled_s,
+            emitted.last_beat_s or 0,
+            emitted.first_activity_s or 0,
+            timeline.fixed_s,
+            timeline.steady_s,
+        ),
+        *(edge_s for alert in emitted.alerts for edge_s in (alert.start_s, alert.end_s)),
         *edges_s,
     ]
     _require(all(0 <= time_s <= end_s + 0.1 for time_s in times_s))
-    _require(min(told.settled_s, timeline.fixed_s) >= end_s - WINDOW_S)
+    _require(min(emitted.settled_s, timeline.fixed_s) >= end_s - WINDOW_S)
     _require(edges_s == sorted(edges_s) and len(stretches) <= MAX_OPEN and all(map(_is_sound, stretches)))
-    _require(len(told.alerts) <= len(ALERTS) and len(told.warnings) <= _MAX_WARNINGS)
-    _require(all(alert.code in ALERTS and 0 < alert.count < 2**31 for alert in told.alerts))
-    notes: tuple[Alert | Notice, ...] = (*told.alerts, *told.warnings)
+    _require(len(emitted.alerts) <= len(ALERTS) and len(emitted.warnings) <= _MAX_WARNINGS)
+    _require(all(alert.code in ALERTS and 0 < alert.count < 2**31 for alert in emitted.alerts))
+    _require(all(0 <= (alert.confidence or 0) <= 1 for alert in emitted.alerts))
+    _require(emitted.start_time is None or datetime.fromisoformat(emitted.start_time))
+    notes: tuple[Alert | Notice, ...] = (*emitted.alerts, *emitted.warnings)
     texts = (note.code + note.message for note in notes)
     _require(all(len(text) <= _MAX_TEXT and text.isprintable() for text in texts))
 
@@ -174,6 +184,7 @@ def _is_sound(stretch: Stretch) -> bool:
         stretch.label in RHYTHM_LABELS
         and stretch.subtype in (None, *RHYTHM_SUBTYPES.get(stretch.label, ()))
         and stretch.start_s < stretch.end_s
+        and stretch.suspected in (None, *RHYTHM_LABELS, *chain(*RHYTHM_SUBTYPES.values()))
         and 0 <= stretch.confidence <= 1
         and (stretch.rate_bpm is None or 0 < stretch.rate_bpm < 1e9)
     )

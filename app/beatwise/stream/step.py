@@ -1,25 +1,26 @@
 """One step of a stream: a state and a piece in, an update with the next state out.
 
-A look at the signal is a whole analysis of the window. Of its beats, those are told that have just become
-old enough; of its stretches, those that are not yet fixed.
+The whole window is analysed. Of its beats, those are emitted that have just become old enough; of its
+stretches, those that are not yet fixed.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import datetime
 
-from beatwise.analysis import check_suits, classified
+from beatwise.analysis import check_suits, check_version, classified
 from beatwise.errors import InputError
 from beatwise.limits import MIN_DURATION_S
 from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
 from beatwise.measures.plausibility import stretch_warnings
 from beatwise.recording import Recording
 from beatwise.result import Alert, Beats, Findings, ModelId, Notice
-from beatwise.store import DEFAULT_MODEL, ModelStore, shipped_models
+from beatwise.store import ModelStore, shipped_models
 from beatwise.stream.alerts import current_alerts
 from beatwise.stream.beats import NO_BEATS, SAME_BEAT_S, on_stream_clock, settling
-from beatwise.stream.state import Origin, Told, decode, encode
-from beatwise.stream.timeline import Stretch, in_order, is_ordinary, split
+from beatwise.stream.state import Emitted, Origin, decode, encode
+from beatwise.stream.timeline import Stretch, in_order, is_steady, split
 from beatwise.stream.update import StreamUpdate
 from beatwise.stream.window import WINDOW_S, Window
 
@@ -37,43 +38,49 @@ def step(
     *,
     final: bool = False,
     model: str | None = None,
+    model_version: str | None = None,
     include: Iterable[str] = (),
     models: ModelStore | None = None,
     alert_limits: AlertLimits = DEFAULT_ALERT_LIMITS,
 ) -> StreamUpdate:
     """Take the next piece of the stream that `state` came from, or the first. Raises InputError."""
     store = models or shipped_models()
-    default, chosen = store.get(DEFAULT_MODEL), store.get(DEFAULT_MODEL if model is None else model)
+    chosen = store.get(model)
+    default, model_id = store.base_of(chosen), ModelId(chosen.entry.name, chosen.entry.version)
+    check_version(model_id, model_version)
     extras = _checked_extras(include)
     _check_length(piece, final)
     origin = Origin.of(piece, f"{chosen.entry.version} {default.entry.version}")
-    window, told = (Window.before(piece), Told()) if state is None else decode(state, origin)
+    window, emitted = (Window.before(piece), Emitted()) if state is None else decode(state, origin)
     window = window.extended(piece)
+    if piece.start_time and not emitted.start_time:
+        emitted = replace(emitted, start_time=piece.start_time.isoformat())
 
-    beats, ended, alerts = NO_BEATS, list[Stretch](), told.alerts
+    beats, ended, alerts = NO_BEATS, list[Stretch](), emitted.alerts
     if window.end_s < MIN_DURATION_S:
-        told = replace(told, warnings=(_TOO_SHORT,) if final else ())
-    elif final or _is_due(told, window.end_s + piece.duration_s):
+        emitted = replace(emitted, warnings=(_TOO_SHORT,) if final else ())
+    elif final or _is_due(emitted, window.end_s + piece.duration_s):
         recording = window.recording(piece)
         check_suits(chosen, extras, recording, store)
-        seen = classified(recording, default, chosen, "waves" in extras, _doubts_af(told))
+        found = classified(recording, default, chosen, "waves" in extras, _doubts_af(emitted))
         settled_s = (
-            math.inf if final else window.end_s - _settle_s(piece.duration_s, _ends_calmly(seen, window))
+            math.inf if final else window.end_s - _settle_s(piece.duration_s, _ends_steadily(found, window))
         )
-        beats, ended, alerts, told = _look(seen, window, told, settled_s, alert_limits)
+        beats, ended, alerts, emitted = _analyse_window(found, window, emitted, settled_s, alert_limits)
 
-    rhythms, unreadable = split([*ended, *told.timeline.open])
+    rhythms, unreadable = split([*ended, *emitted.timeline.open])
     return StreamUpdate(
-        model=ModelId(chosen.entry.name, chosen.entry.version),
+        model=model_id,
         duration_s=window.end_s,
         beats=beats,
         rhythms=rhythms,
         unreadable=unreadable,
         alerts=alerts,
-        warnings=(*stretch_warnings(unreadable, rhythms), *told.warnings),
-        open_from_s=math.inf if final else told.timeline.fixed_s,
-        state=None if final else encode(origin, window.trimmed(told.timeline.calm_s), told),
+        warnings=(*stretch_warnings(unreadable, rhythms), *emitted.warnings),
+        open_from_s=math.inf if final else emitted.timeline.fixed_s,
+        state=None if final else encode(origin, window.trimmed(emitted.timeline.steady_s), emitted),
         include=extras,
+        start_time=datetime.fromisoformat(emitted.start_time) if emitted.start_time else None,
     )
 
 
@@ -94,60 +101,63 @@ def _check_length(piece: Recording, final: bool) -> None:
         raise InputError("too_short", detail, "signal")
 
 
-def _is_due(told: Told, next_end_s: float) -> bool:
+def _is_due(emitted: Emitted, next_end_s: float) -> bool:
     """A look costs ten times what the rest does, so it waits while the next piece would be soon enough."""
-    return next_end_s - told.settled_s > LONGEST_DELAY_S - SAME_BEAT_S
+    return next_end_s - emitted.settled_s > LONGEST_DELAY_S - SAME_BEAT_S
 
 
-def _doubts_af(told: Told) -> bool:
+def _doubts_af(emitted: Emitted) -> bool:
     """In one window, runs of APCs can pass for AF or flutter. So they stay APCs until that has lasted.
 
     A stream's first window has no past to go by, and is judged as a recording is.
     """
-    in_af = (one for one in split(told.timeline.open)[0] if one.label in ("AFIB", "AFLUTTER"))
-    return told.settled_s >= WINDOW_S > sum(one.end_s - one.start_s for one in in_af)
+    in_af = (one for one in split(emitted.timeline.open)[0] if one.label in ("AFIB", "AFLUTTER"))
+    return emitted.settled_s >= WINDOW_S > sum(one.end_s - one.start_s for one in in_af)
 
 
-def _settle_s(piece_s: float, is_calm: bool) -> float:
-    """The beats that are held back call for the next look: after 3 s in a calm rhythm, and otherwise after 2 s.
+def _settle_s(piece_s: float, is_steady: bool) -> float:
+    """The beats that are held back call for the next look: after 3 s in a steady rhythm, and otherwise after 2 s.
 
     They also wait for a whole piece, so with long pieces fewer are held, if that is of any help.
     """
     is_tight = _LEAST_SETTLE_S <= LONGEST_DELAY_S - SAME_BEAT_S - piece_s < SETTLE_S
-    return _LEAST_SETTLE_S if is_calm or is_tight else SETTLE_S
+    return _LEAST_SETTLE_S if is_steady or is_tight else SETTLE_S
 
 
-def _ends_calmly(seen: Findings, window: Window) -> bool:
+def _ends_steadily(found: Findings, window: Window) -> bool:
     """Whether the window ends in beats of a rhythm that needs no close watch."""
-    if not (seen.rhythms and len(seen.beats)):
+    if not (found.rhythms and len(found.beats)):
         return False
-    last_beat_s, last = window.start_s + seen.beats.time_s[-1], seen.rhythms[-1]
-    return is_ordinary(last) and last.subtype != "UNCERTAIN" and bool(window.end_s - last_beat_s < SETTLE_S)
+    last_beat_s, last = window.start_s + found.beats.time_s[-1], found.rhythms[-1]
+    return is_steady(last) and last.subtype != "UNCERTAIN" and bool(window.end_s - last_beat_s < SETTLE_S)
 
 
-def _look(
-    seen: Findings, window: Window, told: Told, settled_s: float, limits: AlertLimits
-) -> tuple[Beats, list[Stretch], tuple[Alert, ...], Told]:
-    """Return the beats that settle, the stretches that end, the alerts, and what has then been told."""
-    beats, stretches = on_stream_clock(seen.beats, window), in_order(seen, window.start_s, window.end_s)
-    settled = settling(beats, told.last_beat_s, told.settled_s, settled_s)
-    ended, timeline = told.timeline.advanced(stretches, window.end_s)
+def _analyse_window(
+    found: Findings, window: Window, emitted: Emitted, settled_s: float, limits: AlertLimits
+) -> tuple[Beats, list[Stretch], tuple[Alert, ...], Emitted]:
+    """Return the beats that settle, the stretches that end, the alerts, and what has then been emitted."""
+    beats, stretches = on_stream_clock(found.beats, window), in_order(found, window.start_s, window.end_s)
+    settled = settling(beats, emitted.last_beat_s, emitted.settled_s, settled_s)
+    ended, timeline = emitted.timeline.advanced(stretches, window.end_s)
 
-    first_life_s = told.first_life_s
-    if first_life_s is None:
-        vf_s = [max(one.start_s + window.start_s, 0) for one in seen.rhythms if one.label == "VF"]
-        first_life_s = min([*settled.time_s[:1].tolist(), *vf_s], default=None)
-    alerts = lasting = current_alerts(beats, [*ended, *timeline.open], told, window.end_s, limits)
-    of_stretches = set(stretch_warnings(seen.unreadable, seen.rhythms))  # these would be of the whole window
-    now_told = Told(
+    first_activity_s = emitted.first_activity_s
+    if first_activity_s is None:
+        vf_s = [max(one.start_s + window.start_s, 0) for one in found.rhythms if one.label == "VF"]
+        first_activity_s = min([*settled.time_s[:1].tolist(), *vf_s], default=None)
+    alerts = lasting = current_alerts(beats, [*ended, *timeline.open], emitted, window.end_s, limits)
+    of_stretches = set(
+        stretch_warnings(found.unreadable, found.rhythms)
+    )  # these would be of the whole window
+    now_emitted = replace(
+        emitted,
         settled_s=settled_s,
-        last_beat_s=float(settled.time_s[-1]) if len(settled) else told.last_beat_s,
-        first_life_s=first_life_s,
+        last_beat_s=float(settled.time_s[-1]) if len(settled) else emitted.last_beat_s,
+        first_activity_s=first_activity_s,
         timeline=timeline,
         alerts=alerts,
-        warnings=tuple(notice for notice in seen.warnings if notice not in of_stretches),
+        warnings=tuple(notice for notice in found.warnings if notice not in of_stretches),
     )
     if alerts and ended:
-        lasting = current_alerts(beats, timeline.open, now_told, window.end_s, limits)
+        lasting = current_alerts(beats, timeline.open, now_emitted, window.end_s, limits)
     lasting = tuple(alert for alert in lasting if alert.end_s >= timeline.fixed_s)
-    return settled, ended, alerts, replace(now_told, alerts=lasting)
+    return settled, ended, alerts, replace(now_emitted, alerts=lasting)

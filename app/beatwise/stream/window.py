@@ -12,7 +12,7 @@ from beatwise.recording import Recording
 WINDOW_S = 24.0
 CLOSEST_MARKS_S = 0.15  # bounds how many of the caller's beats a state holds
 _HIGHEST_RATE_HZ = 375.0  # a window of one lead is then at most 36,000 bytes
-_HELD_CALM_S, _HELD_S = 7.0, 8.0
+_HELD_STEADY_S, _HELD_S = 7.0, 8.0
 
 
 def group_size(fs: float) -> int:
@@ -74,16 +74,16 @@ class Window:
         marks = None if self.marks is None else np.minimum(self.marks // self.group, self.signal.shape[1] - 1)
         return Recording(self.signal, self.rate_hz, like.lead_names, like.unit, like.mains_hz, marks)
 
-    def trimmed(self, calm_s: float) -> "Window":
-        """Cut down to WINDOW_S. The oldest signal goes, but not the last ordinary beats, which end at `calm_s`.
+    def trimmed(self, steady_s: float) -> "Window":
+        """Cut down to WINDOW_S. The oldest signal goes, but not the last steady beats, which end at `steady_s`.
 
-        Without them, a long VT would become the patient's usual beat, and a long asystole would be
+        Without them, a long VT would become the patient's dominant beat, and a long asystole would be
         amplified into noise. So in such an episode it is the middle of the window that goes.
         """
         excess = self.signal.shape[1] - round(WINDOW_S * self.rate_hz)
         if excess <= 0:
             return self
-        stale = round((calm_s - _HELD_CALM_S - self.start_s) * self.rate_hz)
+        stale = round((steady_s - _HELD_STEADY_S - self.start_s) * self.rate_hz)
         stale = min(max(stale, 0), excess)
         return self._without(0, stale)._without(round(_HELD_S * self.rate_hz), excess - stale)
 

@@ -12,8 +12,7 @@ from beatwise.formats import OUTPUT_FORMATS, ReportOptions
 from beatwise.limits import COMMAND_LIMITS, Limits
 from beatwise.measures.limits import AlertLimits
 from beatwise.recording import checked_start_time
-from beatwise.result import INCLUDE_OPTIONS
-from beatwise.store import DEFAULT_MODEL
+from beatwise.result import INCLUDE_OPTIONS, ModelId
 
 _BINARY_FORMATS = ("wfdb", "pdf", "viewer")
 
@@ -32,12 +31,19 @@ def analyse(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="A file for one result, or a folder for several.")
     ] = None,
-    model: Annotated[str, typer.Option(help="The model's name.")] = DEFAULT_MODEL,
+    model: Annotated[str | None, typer.Option(help="The model's name.", show_default="context")] = None,
+    model_version: Annotated[str | None, typer.Option(help="Refuse a model of any other version.")] = None,
     include: Annotated[list[str] | None, typer.Option(help=f"Add {', '.join(INCLUDE_OPTIONS)}.")] = None,
     corrections: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE", exists=True, dir_okay=False, help="A reader's decisions, as a JSON list."
+        ),
+    ] = None,
+    events: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", exists=True, dir_okay=False, help="The patient's diary, as a JSON list."
         ),
     ] = None,
     kind: Annotated[str | None, typer.Option(help="ecg or rr, where a table does not say.")] = None,
@@ -54,10 +60,16 @@ def analyse(
     ] = AlertLimits.tachycardia_bpm,
     pause_s: Annotated[float, typer.Option(help="A pause this long alerts.")] = AlertLimits.pause_s,
     patient: Annotated[str, typer.Option(help="For the PDF: a line that names the patient.")] = "",
-    conclusion: Annotated[str, typer.Option(help="For the PDF: the reader's conclusion.")] = "",
+    conclusion: Annotated[str, typer.Option(help="For a report: the reader's conclusion.")] = "",
     subject: Annotated[str | None, typer.Option(help="For FHIR: a reference such as Patient/123.")] = None,
+    status: Annotated[str, typer.Option(help="For a report: preliminary, or final.")] = "preliminary",
+    reader: Annotated[str, typer.Option(help="For a report: who read the recording.")] = "",
+    order: Annotated[str, typer.Option(help="For a report: the order's identifier.")] = "",
+    patient_id: Annotated[str, typer.Option(help="A file of another patient is refused.")] = "",
+    patient_issuer: Annotated[str, typer.Option(help="For a report: who gave out the identifier.")] = "",
+    bundle: Annotated[str, typer.Option(help="For FHIR: collection, or transaction.")] = "collection",
     models: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A trained folder.", show_default="the shipped models")
+        Path | None, typer.Option(metavar="DIR", help="Your own models, beside the shipped ones.")
     ] = None,
     pattern: Annotated[str, typer.Option(help="In folders, take only files like this: '*.edf'.")] = "*",
     workers: Annotated[
@@ -69,6 +81,7 @@ def analyse(
     force: Annotated[bool, typer.Option("--force", help="Redo results that are up to date.")] = False,
 ) -> None:
     """Analyse recordings. With --output, a run over a folder resumes where it stopped."""
+    from beatwise.analysis import check_version
     from beatwise.api.quotas import available_cpus
     from beatwise.api.settings import read_settings
     from beatwise.cli.batch import session
@@ -88,11 +101,25 @@ def analyse(
     try:
         began = checked_start_time(start_time)
         alert_limits = AlertLimits(bradycardia_bpm, tachycardia_bpm, pause_s)
-        report = ReportOptions(patient, conclusion, subject=subject)
+        report = ReportOptions(
+            patient,
+            conclusion,
+            subject=subject,
+            status=status,
+            reader=reader,
+            order=order,
+            patient_id=patient_id,
+            patient_issuer=patient_issuer,
+            bundle=bundle,
+        )
     except InputError as error:
         raise typer.BadParameter(error.detail, param_hint=f"--{error.field}".replace("_", "-")) from None
     of_one_recording = {
         "--corrections": corrections,
+        "--events": events,
+        "--order": order,
+        "--patient-id": patient_id,
+        "--status": report.is_final,
         "--start-time": began,
         "--patient": patient,
         "--conclusion": conclusion,
@@ -108,16 +135,21 @@ def analyse(
         for flag, value in of_one_recording.items():
             if value and len(jobs) > 1:
                 raise typer.BadParameter("It belongs to one recording: name only that.", param_hint=flag)
-        if corrections and output and output.resolve() == corrections.resolve():
-            raise typer.BadParameter("It would replace the corrections.", param_hint="--output")
+        for name, path in (("corrections", corrections), ("diary", events)):
+            if path and output and output.resolve() == path.resolve():
+                raise typer.BadParameter(f"It would replace the {name}.", param_hint="--output")
         settings = read_settings(models=models)
         models_folder = settings.models and settings.models.resolve()
+        store = models_in(models_folder)
+        chosen = store.get(settings.default_model if model is None else model).entry
+        check_version(ModelId(chosen.name, chosen.version), model_version)
         task = Task(
-            model=model,
-            model_versions=versions_of(models_in(models_folder), model),
+            model=chosen.name,
+            model_versions=versions_of(store, chosen.name),
             output_format=_format(output_format, output, many),
             include=tuple(extras),
             corrections=corrections.read_bytes() if corrections else None,
+            events=events.read_bytes() if events else None,
             kind=kind,
             fs=fs,
             unit=unit,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from beatwise.formats.writers.filing import event_in_words, plain_lines
 from beatwise.holter import Ectopy, Holter
 from beatwise.report.names import corrections, counted, duration, moment, rhythm_name
 from beatwise.report.tables import hourly
@@ -27,7 +28,10 @@ def describe(analysis: Analysis) -> str:
         f"{name} {values[key]:.0f} ms" for key, name in _MEASURES.items() if values.get(key) is not None
     ]
     rhythms = (
-        (f"{e.label} ({rhythm_name(e.label, e.subtype)})" if e.subtype else e.label, e.end_s - e.start_s)
+        (
+            f"{e.label} ({rhythm_name(e.label, e.subtype, e.suspected)})" if e.subtype else e.label,
+            e.end_s - e.start_s,
+        )
         for e in analysis.rhythms
     )
     rows = [
@@ -41,6 +45,10 @@ def describe(analysis: Analysis) -> str:
         ("Windows", _totals((w.label, w.end_s - w.start_s) for w in analysis.windows)),
         ("Unreadable", _totals((u.reason, u.end_s - u.start_s) for u in analysis.unreadable)),
         ("Measures", ", ".join(measures)),
+        *(
+            ("Diary", " ".join(plain_lines(event_in_words(one, summary.start_time))))
+            for one in analysis.events
+        ),
         ("Corrected", corrections(analysis.review)),
         *(
             ("Family", f"{one.id}: {one.count} like the {one.label} at {one.time_s:.2f} s")
@@ -50,7 +58,7 @@ def describe(analysis: Analysis) -> str:
             ("Question", f"the beat at {one.time_s:.2f} s, which bears on {one.beats_affected}")
             for one in analysis.review.questions or ()
         ),
-        ("Model", f"{analysis.model.name} {analysis.model.version}"),
+        ("Model", f"{analysis.model.name} {analysis.model.version}, release {analysis.release}"),
         *(("Warning", notice.message) for notice in analysis.warnings),
     ]
     return "".join(f"  {heading:<12}{text}\n" for heading, text in rows if text) + _hours(summary)

@@ -15,16 +15,30 @@ from beatwise.measures.limits import DEFAULT_ALERT_LIMITS, AlertLimits
 from beatwise.runtime.json_text import parse_list
 from beatwise.store import ModelStore
 
+_FLAGS = (
+    "kind",
+    "fs",
+    "unit",
+    "leads",
+    "mains_hz",
+    "model",
+    "include",
+    "corrections",
+    "events",
+    "patient_id",
+)
+
 
 @dataclass(frozen=True)
 class Task:
     """All that decides a result, besides the recording."""
 
     model: str
-    model_versions: tuple[str, ...]  # its own, and that of the default model on which it builds
+    model_versions: tuple[str, ...]  # its own, and that of the model on which it builds
     output_format: str | None = None  # None for the readable summary
     include: tuple[str, ...] = ()
     corrections: bytes | None = None  # as JSON
+    events: bytes | None = field(default=None, repr=False)  # as JSON
     kind: str | None = None
     fs: float | None = None
     unit: str | None = None
@@ -32,7 +46,7 @@ class Task:
     mains_hz: float | None = None
     start_time: datetime | None = field(default=None, repr=False)  # a cluster may log a task
     alert_limits: AlertLimits = DEFAULT_ALERT_LIMITS
-    report: formats.ReportOptions | None = None
+    report: formats.ReportOptions = field(default_factory=formats.ReportOptions)
     models_folder: Path | None = None
     limits: Limits = DEFAULT_LIMITS
 
@@ -51,8 +65,9 @@ def models_in(folder: Path | None) -> ModelStore:
 
 
 def versions_of(models: ModelStore, model: str) -> tuple[str, ...]:
-    """Return the versions of the default model and the chosen one. Raises InputError if it is unknown."""
-    return models.entries[0].version, models.get(model).entry.version
+    """Return the versions of the chosen model and of the one it builds on. Raises InputError if it is unknown."""
+    chosen = models.get(model)
+    return chosen.entry.version, models.base_of(chosen).entry.version
 
 
 def process(paths: tuple[Path, ...], task: Task) -> Outcome:
@@ -64,6 +79,7 @@ def process(paths: tuple[Path, ...], task: Task) -> Outcome:
         if not all(map(Path.is_file, paths)):
             return Outcome(failure="It is not a regular file, or not one that the worker can see.")
         corrections = None if task.corrections is None else parse_list("corrections", task.corrections)
+        events = None if task.events is None else parse_list("events", task.events)
         source = formats.read(
             paths,
             kind=task.kind,
@@ -74,22 +90,23 @@ def process(paths: tuple[Path, ...], task: Task) -> Outcome:
             start_time=task.start_time,
             limits=task.limits,
         )
+        report = task.report.about(source)
         analysis = analyse(
             source,
             model=task.model,
             include=task.include,
             corrections=corrections,
+            events=events,
             alert_limits=task.alert_limits,
             models=models,
         )
         if task.output_format is None:
             return Outcome(describe(analysis).encode())
-        content = formats.OUTPUT_FORMATS[task.output_format].write(analysis, source, task.report)
+        content = formats.OUTPUT_FORMATS[task.output_format].write(analysis, source, report)
         warnings = tuple(notice.message for notice in analysis.warnings)
         return Outcome(content, warnings, alerts=tuple(alert.message for alert in analysis.alerts))
     except BeatwiseError as error:
-        flag = error.field in ("kind", "fs", "unit", "leads", "mains_hz", "model", "include", "corrections")
-        hint = f"; see --{error.field}".replace("_", "-") if flag else ""
+        hint = f"; see --{error.field}".replace("_", "-") if error.field in _FLAGS else ""
         return Outcome(failure=f"{error.detail} ({error.code}{hint})")
     except OSError as error:
         return Outcome(failure=f"It cannot be read: {os.strerror(error.errno or 0)}.")

@@ -1,1 +1,1 @@
-"""One module for each form of the result, with `write(analysis, source) -> bytes`."""
+"""A module for each form of the result, with `write(analysis, source) -> bytes`, and what the reports share."""

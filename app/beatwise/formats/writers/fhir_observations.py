@@ -1,18 +1,17 @@
 """What each Observation of the FHIR report says. `fhir.py` adds what they all share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from beatwise.formats.writers import fhir_codes as codes
-from beatwise.formats.writers.fhir_codes import Coding
-from beatwise.holter import Ectopy, Holter, Hour
+from beatwise.formats.writers import codes
+from beatwise.formats.writers.codes import Coding
+from beatwise.formats.writers.figures import Figure, holter_figures, hour_figures, measures, offset
+from beatwise.formats.writers.filing import event_in_words, plain_lines
+from beatwise.holter import Holter, Hour
 from beatwise.report.names import URGENT_ALERTS, rhythm_name
-from beatwise.report.tables import HRV_NAMES
-from beatwise.result import Alert, Analysis, Episode, Summary, Unreadable
+from beatwise.result import Alert, Analysis, Episode, Event, Summary, Unreadable
 
 Json = dict[str, Any]
-
-_HRV_UNITS = {"ms": "ms", "ms2": "ms2", "percent": "%"}  # by the end of a measure's name
 
 
 class Observation(NamedTuple):
@@ -24,16 +23,17 @@ def observations(analysis: Analysis) -> list[Observation]:
     """Return all but the heart rate, whose code depends on what else is known."""
     summary = analysis.summary
     return [
-        *map(Observation, _measures(summary)),
+        *(Observation(_figure(figure)) for figure in measures(summary)),
         *(_timed(_alert(alert), alert) for alert in analysis.alerts),
         *(_holter(summary.holter) if summary.holter else ()),
         *(_timed(_episode(episode), episode) for episode in analysis.rhythms),
         *(_timed(_unreadable(stretch), stretch) for stretch in analysis.unreadable),
+        *(_event(event, summary) for event in analysis.events),
     ]
 
 
-def concept(*codings: Coding | None, text: str | None = None) -> Json:
-    known = [coding._asdict() for coding in codings if coding]
+def concept(*codings: Coding, text: str | None = None) -> Json:
+    known = [coding._asdict() for coding in codings]
     return ({"text": text} if text else {}) | ({"coding": known} if known else {})
 
 
@@ -45,29 +45,18 @@ def rhythm_concept(label: str, subtype: str | None) -> Json:
 
 def heart_rate(summary: Summary, code: Coding) -> Json:
     value = _value(summary.heart_rate_bpm, "/min") if summary.heart_rate_bpm else _absent("No readable beats")
-    return {"code": concept(code, text="Mean heart rate")} | value
-
-
-def _measures(summary: Summary) -> Iterator[Json]:
-    rate_bpm = summary.heart_rate_bpm
-    for name, value_ms in {"rr_ms": rate_bpm and 60_000 / rate_bpm, **summary.intervals}.items():
-        if name in codes.INTERVALS and value_ms is not None:
-            yield {"code": concept(codes.INTERVALS[name])} | _value(value_ms, "ms")
-    for name, text in HRV_NAMES.items():
-        if (value := summary.hrv.get(name)) is not None:
-            yield _named(text, value, _HRV_UNITS.get(name.rpartition("_")[2], "1"))
-    for label, count in summary.counts.items():
-        if count:
-            code_of_label = concept(codes.BEATS.get(label), text=f"Number of {label} beats")
-            yield {"code": code_of_label, "valueInteger": int(count)}
+    return {"code": concept(code, codes.MEAN_HEART_RATE, text="Mean heart rate")} | value
 
 
 def _alert(alert: Alert) -> Json:
+    components = [_named("Count", alert.count)]
+    if alert.confidence is not None:
+        components.append(_named("Confidence", alert.confidence, "1"))
     return {
         "code": concept(text=f"Alert: {alert.code}"),
         "valueString": alert.message,
         "interpretation": [concept(codes.CRITICAL if alert.code in URGENT_ALERTS else codes.ABNORMAL)],
-        "component": _counts({"Count": alert.count}),
+        "component": components,
     }
 
 
@@ -76,7 +65,7 @@ def _episode(episode: Episode) -> Json:
     if episode.rate_bpm:
         components.append(_named("Rate", episode.rate_bpm, "/min"))
     if episode.subtype:
-        name = rhythm_name(episode.label, episode.subtype)
+        name = rhythm_name(episode.label, episode.subtype, episode.suspected)
         components.append({"code": concept(text="Subtype"), "valueString": name})
     return {
         "code": concept(codes.IMPRESSION),
@@ -89,75 +78,42 @@ def _unreadable(stretch: Unreadable) -> Json:
     return {"code": concept(codes.IMPRESSION)} | _absent(f"Unreadable: {stretch.reason}")
 
 
-def _holter(holter: Holter) -> Iterator[Observation]:
-    components = []
-    for name, rate in (("Slowest rate", holter.slowest), ("Fastest rate", holter.fastest)):
-        if rate:
-            components += [_named(name, rate.rate_bpm, "/min"), _offset(f"{name}: time", rate.time_s)]
-    if pause := holter.longest_pause:
-        length = _named("Longest pause", pause.end_s - pause.start_s, "s")
-        components += [length, _offset("Longest pause: time", pause.start_s)]
-    components += [
-        _named(f"Time under {holter.limits['bradycardia_bpm']:g} a minute", holter.bradycardia_s, "s"),
-        _named(f"Time over {holter.limits['tachycardia_bpm']:g} a minute", holter.tachycardia_s, "s"),
-        _named("Shortest interval counted as a pause", holter.limits["pause_s"], "s"),
-        *(
-            _named(f"Burden: {rhythm_name(burden.label, burden.subtype)}", burden.burden_percent, "%")
-            for burden in holter.rhythms
-        ),
-        *_events(holter),
-    ]
-    yield Observation({"code": concept(text="Holter summary"), "component": components})
-    if len(holter.hours) > 1:
-        yield from (_timed(_hour(hour), hour) for hour in holter.hours)
-
-
-def _hour(hour: Hour) -> Json:
-    rates_bpm = {
-        "Mean rate": hour.mean_bpm,
-        "Slowest rate": hour.slowest_bpm,
-        "Fastest rate": hour.fastest_bpm,
+def _event(event: Event, summary: Summary) -> Observation:
+    fields = {
+        "code": concept(text="Diary entry"),
+        "valueString": " ".join(plain_lines(event_in_words(event, summary.start_time))),
+        "component": [_figure(offset("time_s", "Time", event.time_s))],
     }
-    components = [
-        *_counts({"Beats": hour.beat_count}),
-        *(_named(name, rate_bpm, "/min") for name, rate_bpm in rates_bpm.items() if rate_bpm),
-        _named("Time in atrial fibrillation", hour.af_s, "s"),
-        *_events(hour),
-    ]
-    return {"code": concept(text="Holter summary: one hour"), "component": components}
+    return Observation(fields, (event.time_s, event.time_s))
 
 
-def _events(span: Holter | Hour) -> list[Json]:
-    return [
-        _named("Time unreadable", span.unreadable_s, "s"),
-        *_counts({"Pauses": span.pause_count}),
-        *_ectopy("Ventricular", span.ventricular),
-        *_ectopy("Supraventricular", span.supraventricular),
-    ]
+def _holter(holter: Holter) -> Iterator[Observation]:
+    yield Observation(_panel("Holter summary", holter_figures(holter)))
+    for hour in holter.hours if len(holter.hours) > 1 else ():
+        yield _timed(_panel("Holter summary: one hour", hour_figures(hour)), hour)
 
 
-def _ectopy(origin: str, ectopy: Ectopy) -> list[Json]:
-    return _counts({f"{origin} {name.replace('_', ' ')}": count for name, count in vars(ectopy).items()})
+def _panel(name: str, figures: Iterable[Figure]) -> Json:
+    return {"code": concept(text=name), "component": [_figure(figure) for figure in figures]}
 
 
 def _timed(fields: Json, span: Alert | Episode | Unreadable | Hour) -> Observation:
-    components = [_offset("Start", span.start_s), _offset("End", span.end_s), *fields.get("component", ())]
+    ends = offset("start_s", "Start", span.start_s), offset("end_s", "End", span.end_s)
+    components = [*map(_figure, ends), *fields.get("component", ())]
     return Observation(fields | {"component": components}, (span.start_s, span.end_s))
 
 
-def _offset(name: str, time_s: float) -> Json:
-    return _named(f"{name}, from the start of the recording", time_s, "s")
+def _figure(figure: Figure) -> Json:
+    return {"code": concept(*figure.codings, text=figure.name)} | _value(figure.value, figure.unit)
 
 
-def _counts(counts: Mapping[str, int]) -> list[Json]:
-    return [{"code": {"text": name}, "valueInteger": count} for name, count in counts.items()]
+def _named(text: str, value: float, unit: str | None = None) -> Json:
+    return {"code": concept(text=text)} | _value(value, unit)
 
 
-def _named(text: str, value: float, unit: str) -> Json:
-    return {"code": {"text": text}} | _value(value, unit)
-
-
-def _value(value: float, unit: str) -> Json:
+def _value(value: float, unit: str | None) -> Json:
+    if unit is None:
+        return {"valueInteger": int(value)}
     ucum = {"unit": unit, "system": "http://unitsofmeasure.org", "code": unit}
     return {"valueQuantity": {"value": round(float(value), 4)} | ucum}
 

@@ -1,6 +1,8 @@
-"""The codes of the FHIR report. What has none here is given as text, not under a code that says too much."""
+"""The codes of the FHIR and HL7 reports. What has none here is given as text, not under a code that says too much."""
 
 from typing import NamedTuple
+
+LOINC, SNOMED, MDC = "http://loinc.org", "http://snomed.info/sct", "urn:iso:std:iso:11073:10101"
 
 
 class Coding(NamedTuple):
@@ -10,16 +12,16 @@ class Coding(NamedTuple):
 
 
 def _loinc(code: str, display: str) -> Coding:
-    return Coding("http://loinc.org", code, display)
+    return Coding(LOINC, code, display)
 
 
 def _snomed(code: str, display: str) -> Coding:
-    return Coding("http://snomed.info/sct", code, display)
+    return Coding(SNOMED, code, display)
 
 
 def _mdc(partition: int, term: int, display: str) -> Coding:
-    """FHIR joins into one integer what DICOM writes as partition:term."""
-    return Coding("urn:iso:std:iso:11073:10101", str(partition * 65_536 + term), display)
+    """FHIR and HL7 join into one integer what DICOM writes as partition:term."""
+    return Coding(MDC, str(partition * 65_536 + term), display)
 
 
 def _hl7(table: str, code: str, display: str) -> Coding:
@@ -28,6 +30,7 @@ def _hl7(table: str, code: str, display: str) -> Coding:
 
 STUDY = _loinc("11524-6", "EKG study")
 IMPRESSION = _loinc("8601-7", "EKG impression")
+RHYTHM = _loinc("8884-9", "Heart rate rhythm")
 REPORT_CATEGORY = _hl7("v2-0074", "EC", "Electrocardiac (e.g., EKG,  EEC, Holter)")
 PROCEDURE = _hl7("observation-category", "procedure", "Procedure")
 VITAL_SIGNS = _hl7("observation-category", "vital-signs", "Vital Signs")
@@ -38,13 +41,20 @@ UNKNOWN = _hl7("data-absent-reason", "unknown", "Unknown")
 # The first code, like SNOMED's for a heart rate, binds an Observation to the vital signs profile.
 VITAL_HEART_RATE = _loinc("8867-4", "Heart rate")
 ECG_HEART_RATE = _loinc("76282-3", "Heart rate.beat-to-beat by EKG")
+MEAN_HEART_RATE = _loinc("103205-1", "Mean heart rate")
 INTERVALS = {
-    "rr_ms": _loinc("8637-1", "R-R interval by EKG"),
-    "pr_ms": _loinc("8625-6", "PR interval"),
-    "qrs_ms": _loinc("8633-0", "QRS duration"),
-    "qt_ms": _loinc("8634-8", "QT interval"),
-    "qtc_ms": _loinc("8636-3", "Q-T interval corrected"),
-    "qtc_fridericia_ms": _mdc(2, 15892, "QTc global using Fredericia formula"),
+    "rr_ms": (_loinc("8637-1", "R-R interval by EKG"),),
+    "pr_ms": (_loinc("8625-6", "PR interval"),),
+    "qrs_ms": (_loinc("8633-0", "QRS duration"),),
+    "qt_ms": (_loinc("8634-8", "QT interval"),),
+    "qtc_ms": (
+        _loinc("8636-3", "Q-T interval corrected"),
+        _loinc("76635-2", "Q-T interval corrected based on Bazett formula"),
+    ),
+    "qtc_fridericia_ms": (
+        _mdc(2, 15892, "QTc global using Fredericia formula"),
+        _loinc("76634-5", "Q-T interval corrected based on Fridericia formula"),
+    ),
 }
 BEATS = {
     "NORMAL": _mdc(10, 8208, "Normal beat (sinus beat, normal conduction)"),
