@@ -12,6 +12,7 @@ from beatwise_training import trainers
 from beatwise_training.benchmark.command import benchmark
 from beatwise_training.commands import Data, check_known, data_folder, plain_errors
 from beatwise_training.evaluation.command import evaluate
+from beatwise_training.site.command import validate
 from beatwise_training.site.options import DEFAULT_OPTIONS, Annotator, Fs, Kind, Leads, ReadOptions, Unit
 
 PHYSIONET = "https://physionet.org/files"
@@ -134,6 +135,7 @@ def reproduce(model: ModelName, data: Data = None, seed: Seed = 0) -> None:
 
 
 app.command()(evaluate)
+app.command()(validate)
 
 
 @app.command()

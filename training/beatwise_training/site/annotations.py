@@ -42,13 +42,11 @@ def read_annotations(path: Path, source: Source) -> Labels:
             raise invalid_labels(f"The rhythm note {'(' + note[:20]!r} at {start_s:.1f} s is unknown.")
     reference = Reference.from_annotations(marks, source.duration_s)
     unreadable = _unreadable(marks, stored.subtype[order].tolist(), source.duration_s)
-    cautions = (
-        "Beatwise wrote this file. Its labels are taken as true, so a reader must have checked them.",
-    )
-    return Labels(
-        replace(reference, unreadable=union(reference.unreadable + unreadable)),
-        cautions if path.suffix == OUTPUT_FORMATS["wfdb"].suffix else (),
-    )
+    reference = replace(reference, unreadable=union(reference.unreadable + unreadable))
+    if path.suffix != OUTPUT_FORMATS["wfdb"].suffix:
+        return Labels(reference)
+    caution = "Beatwise wrote this file. Its labels are taken as true, so a reader must have checked them."
+    return Labels(reference, (caution,), is_model_labelled=True)
 
 
 def _unreadable(marks: Annotations, subtypes: list[int], duration_s: float) -> list[Span]:

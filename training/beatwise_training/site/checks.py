@@ -72,7 +72,9 @@ def limited_to_coverage(labels: Labels, duration_s: float) -> Labels:
         )
     else:
         return labels
-    return Labels(replace(reference, beat_spans=covered), (*labels.cautions, caution))
+    return replace(
+        labels, reference=replace(reference, beat_spans=covered), cautions=(*labels.cautions, caution)
+    )
 
 
 def _on_qrs(time_s: Floats, recording: Recording) -> bool:

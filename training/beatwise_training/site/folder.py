@@ -64,6 +64,8 @@ def read_folder(path: Path, options: ReadOptions = DEFAULT_OPTIONS, skipping: Pa
     """Read and check every record, at any depth but in `skipping`. Raises InputError if none can be used."""
     if not path.is_dir():
         raise InputError("no_records", f"{path} is not a folder.")
+    if skipping and path.resolve().is_relative_to(skipping.resolve()):
+        skipping = None
     folder, patients = Folder(path), Patients.read(path / TABLE_NAME)
     recordings, label_files = _find_files(path, options, skipping)
     owned = _pair(folder, recordings, label_files)
@@ -144,10 +146,11 @@ def _add_record(
         signal_hash = fingerprint(source)
         if twin := next((one for one in folder.records if one.fingerprint == signal_hash), None):
             raise invalid_labels(f"It has the same signal as {twin.name}.")
-        reference, cautions = Reference(), list[Problem]()
+        reference, cautions, is_model_labelled = Reference(), list[Problem](), False
         for current in label_files:
             labels = _read_labels(current, source)
             reference = _joined(reference, labels.reference)
+            is_model_labelled |= labels.is_model_labelled
             cautions += [Problem(folder.relative(current), caution) for caution in labels.cautions]
         hashes = {folder.relative(path): _sha256(path) for path in (*paths, *label_files)}
     except BeatwiseError as error:
@@ -163,6 +166,7 @@ def _add_record(
                 patient=patient or name,
                 group=group,
                 has_patient_id=bool(patient),
+                is_model_labelled=is_model_labelled,
                 is_ecg=isinstance(source, Recording),
                 duration_s=source.duration_s,
                 fingerprint=signal_hash,

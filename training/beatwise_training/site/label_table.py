@@ -62,7 +62,7 @@ def read_label_table(table: Table, source: Source) -> Labels:
         f"It is a model's own result, with {corrected:,} of its {len(rows):,} rows marked as corrected. All "
         "are taken as true. Unless a reader checked them all, the figures of that model are too good."
     )
-    return Labels(reference, (caution,))
+    return Labels(reference, (caution,), is_model_labelled=True)
 
 
 def _has_spans(columns: Collection[str]) -> bool:

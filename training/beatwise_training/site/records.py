@@ -20,6 +20,7 @@ class LabelledRecord:
     patient: str  # the record's name, unless the table of records gives one
     group: str  # empty, unless the table gives one
     has_patient_id: bool
+    is_model_labelled: bool  # its labels are a model's answers, which a reader may have corrected
     is_ecg: bool
     duration_s: float
     fingerprint: str
@@ -39,6 +40,7 @@ class Labels:
 
     reference: Reference
     cautions: tuple[str, ...] = ()
+    is_model_labelled: bool = False
 
 
 def read_source(paths: tuple[Path, ...], options: ReadOptions) -> Source:

@@ -70,7 +70,7 @@ def read_review(path: Path, source: Source) -> Labels:
         f"{len(beats):,} beats, {corrected.sum():,} were corrected, and {(is_true & ~corrected).sum():,} more "
         f"were seen and left as the model {state.facts.model.name} had them. The rest are not used."
     )
-    return Labels(reference, (caution,))
+    return Labels(reference, (caution,), is_model_labelled=True)
 
 
 def corrections_of(edits: list[Edit], found_s: Floats) -> list[Edit]:
