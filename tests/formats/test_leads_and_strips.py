@@ -233,7 +233,8 @@ def test_a_date_however_it_is_written(form, read):
 def test_a_start_on_two_lines_or_below_a_row_of_units(read, counts):
     assert read("Date: 2024-05-03\nTime: 08:30:00\nfs: 360\n" + lines(counts[0])).start_time == START
     stamps = [START + timedelta(seconds=n / 360) for n in range(1800)]
-    assert read("time,ECG,note\n,-,\n" + lines(stamps, counts[0])).start_time == START
+    recording = read("time,ECG,note\n,-,\n" + lines(stamps, counts[0]))
+    assert (recording.start_time, recording.duration_s) == (START, 5)
 
 
 @pytest.mark.parametrize("day", [45415, 739375, 2460433.5], ids=["Excel", "MATLAB", "Julian"])

@@ -166,9 +166,9 @@ def _first_row(head: Sequence[str], separator: str | None, kinds: Sequence[Kind]
         if is_skipped(line):
             continue
         cells = cells_of(line, separator)
-        if (fits(cells) and (_has_number(cells) or all(map(_absent, cells[1:] or cells)))) or (
-            _is_row_with_typo(cells, kinds)
-        ):
+        # With no time either, such a line is a row of units: ",-,".
+        is_missing_sample = cells[:1] != [""] and all(map(_absent, cells[1:] or cells))
+        if (fits(cells) and (_has_number(cells) or is_missing_sample)) or _is_row_with_typo(cells, kinds):
             fitting.append(index)
         elif any(names.is_known(cell[:_MAX_NAME_LENGTH]) for cell in cells[:MAX_COLUMNS]):
             fitting.clear()  # what came before the headings was a title, such as a year
