@@ -14,7 +14,10 @@ from beatwise.recording import Recording
 from web import made_up
 
 PATIENCE_MS = 120_000  # a busy machine is slow, and a wait ends as soon as it is met
-OFFLINE = ("--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update")
+OFFLINE = (
+    *("--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)
 
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -67,22 +70,27 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
 
 
+@pytest.fixture(scope="module")
+def window(browser):
+    """A new window costs more than most tests do, so they share one, which a blank tab keeps open."""
+    window = browser.new_context(viewport={"width": 1440, "height": 1000})
+    window.set_default_timeout(PATIENCE_MS)
+    window.new_page()
+    return window
+
+
 @pytest.fixture
-def page(browser):
+def page(window):
     """A page that fails its test on a script error, a breach of the policy or a request to another host."""
     faults = []
-
-    def block(route):
-        faults.append(f"asked for {route.request.url}")
-        route.abort()
-
-    page = browser.new_page(viewport={"width": 1440, "height": 1000})
-    page.set_default_timeout(PATIENCE_MS)
-    page.route(lambda url: not url.startswith(("http://127.0.0.1:", "blob:")), block)
+    page = window.new_page()
+    own = ("http://127.0.0.1:", "blob:", "data:")
+    page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
     page.on("pageerror", lambda error: faults.append(error.stack))
     page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
     yield page
-    page.context.close()
+    for tab in window.pages[1:]:
+        tab.close()
     assert faults == []
 
 

@@ -30,8 +30,9 @@ def test_a_review_saved_with_a_change_that_is_refused_opens_without_it(viewer):
     release = hold_requests(viewer, REVIEW)
     viewer.get_by_label("Pause from").fill("99")
     saved = downloaded(viewer, "Save review").read_bytes()
-    viewer.reload()
+    viewer.once("dialog", lambda dialog: dialog.accept())
     release()
+    expect(viewer.get_by_role("alert")).to_contain_text("The last change was not made")
     viewer.set_input_files("#files", as_file("a.bwreview", saved))
     expect(viewer.get_by_role("alert")).to_contain_text("when the review was saved were not made")
     assert corrected(viewer) == {20.5: "NORMAL"}

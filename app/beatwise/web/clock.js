@@ -46,7 +46,9 @@ export class Clock {
     if (!this.date) {
       // In a long recording, 14:30 is more likely a time of day than a quarter of an hour.
       if (!first || half || days || (!third && durationS > 3600))
-        return { fault: "Type the time since the start, as 0:04:05. For times of day, set the start under Report." };
+        return {
+          fault: "Type the time since the start, as 0:04:05. For times of day, set the start under Report.",
+        };
       const timeS = [first, second, third].filter(Boolean).reduce((sum, part) => 60 * sum + Number(part), 0);
       return timeS < durationS ? { timeS } : outside;
     }

@@ -55,7 +55,9 @@ export function showProblem(title, { message, field }) {
   byId("problem-title").textContent = question ? `${title} ${question}` : title;
   byId("problem-detail").textContent = inPageWords(message);
   byId("problem").hidden = false;
-  const input = [...document.querySelectorAll("#options [name], #report [name]")].find(({ name }) => name === field);
+  const input = [...document.querySelectorAll("#options [name], #report [name]")].find(
+    ({ name }) => name === field,
+  );
   if (!input) return;
   if (form.contains(input)) showOptions(true);
   else document.querySelector('[data-panel="report"]').click();

@@ -12,7 +12,12 @@ document.addEventListener("pointerdown", () => (tabbing = false), true);
 document.addEventListener("change", ({ target }) => isPicked(target) && focusPaper());
 document.addEventListener("keydown", (event) => {
   tabbing ||= event.key === "Tab";
-  if (!isPicked(event.target) || !/^(Arrow|Page|Home|End|.$)/.test(event.key) || event.ctrlKey || event.metaKey)
+  if (
+    !isPicked(event.target) ||
+    !/^(Arrow|Page|Home|End|.$)/.test(event.key) ||
+    event.ctrlKey ||
+    event.metaKey
+  )
     return;
   event.preventDefault();
   focusPaper();

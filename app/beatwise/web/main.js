@@ -61,13 +61,16 @@ async function run() {
   await openWithProgress(name, `${name} was not ${saved ? "opened" : "analysed"}.`, async (request) => {
     if (reviews.length > 1) throw new Error("Open one saved review at a time.");
     const stored = saved && (await readSaved(reviews[0]));
-    const review = await (stored ? Review.reopened(stored, request) : analysed(name, chosen, options, request));
+    const review = await (stored
+      ? Review.reopened(stored, request)
+      : analysed(name, chosen, options, request));
     request.signal.throwIfAborted();
     shown = { files: chosen, review, saved, listeners: new AbortController() };
     showAsSaved(saved);
     review.addEventListener("collect", askAboutOptions);
     showResult(review, stored ? stored.placeS : startS, shown.listeners.signal);
-    if (saved && chosen.length > 1) say(`${name} is open. It holds its own trace, so the other files were not read.`);
+    if (saved && chosen.length > 1)
+      say(`${name} is open. It holds its own trace, so the other files were not read.`);
   });
 }
 
@@ -78,7 +81,9 @@ async function analysed(name, chosen, options, request) {
   const work = Object.fromEntries(typed.map((field) => [field, saved[field]]));
   const first = unpack(answer);
   if (!saved?.corrections?.length) return new Review(name, first, work).begin();
-  const edits = saved.corrections.map(({ time_s, ...rest }) => (time_s === undefined ? rest : { times_s: [time_s], ...rest }));
+  const edits = saved.corrections.map(({ time_s, ...rest }) =>
+    time_s === undefined ? rest : { times_s: [time_s], ...rest },
+  );
   return Review.reopened({ name, first, work: { ...work, edits } }, request);
 }
 
@@ -97,7 +102,8 @@ function optionsChanged() {
 
 function askAboutOptions(collect) {
   if (!optionsChanged()) return;
-  if (confirm("You have changed the options, but not applied them. Go on without them?")) return restoreOptions(applied);
+  if (confirm("You have changed the options, but not applied them. Go on without them?"))
+    return restoreOptions(applied);
   collect.preventDefault();
   showOptions(true);
   byId("apply").focus();
@@ -126,7 +132,9 @@ async function loadModels() {
     const models = await listModels(apiKey());
     const wording = ({ name, inputs }) =>
       `${name} (${inputs.join(" or ").toUpperCase().replace(" OR ", " or ")})`;
-    picker.replaceChildren(...models.map((model) => new Option(wording(model), model.name, model.default, model.default)));
+    picker.replaceChildren(
+      ...models.map((model) => new Option(wording(model), model.name, model.default, model.default)),
+    );
   } catch (problem) {
     showProblem(problem.field ? "" : "The models could not be listed.", problem);
   }

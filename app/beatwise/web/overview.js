@@ -122,7 +122,9 @@ function stretchSpans({ analysis, range }, belongs) {
 }
 
 function eventSpans({ analysis, range }) {
-  const shown = analysis.events.filter(({ time_s }) => time_s >= range.startS && time_s <= range.startS + range.spanS);
+  const shown = analysis.events.filter(
+    ({ time_s }) => time_s >= range.startS && time_s <= range.startS + range.spanS,
+  );
   return shown.map(({ time_s }) => [time_s, time_s + range.spanS / 250, 1]);
 }
 

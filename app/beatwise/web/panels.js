@@ -13,7 +13,9 @@ export class Panels {
       // A form is opened to type in, and from any other panel Tab goes on into it.
       (byId(name).querySelector("input") ?? byId(name)).focus({ preventScroll: true });
     };
-    const keys = Object.fromEntries(this.tabs.map(({ dataset }) => [dataset.key, () => enter(dataset.panel)]));
+    const keys = Object.fromEntries(
+      this.tabs.map(({ dataset }) => [dataset.key, () => enter(dataset.panel)]),
+    );
     const step = (direction) => (this.#steps[this.name] ? void this.#steps[this.name](direction) : false);
     bindKeys({ ...keys, ArrowDown: () => step(1), ArrowUp: () => step(-1) }, signal);
     bindButtons(byId("tabs"), keys, signal);

@@ -66,17 +66,23 @@ export class Paper {
     const { top, bottom } = this.#inSight;
     const { page, analysis } = this.view;
     const shows = (band) =>
-      Math.min(band.bottom, bottom) - Math.max(band.top, top) >= Math.min(0.7 * (band.bottom - band.top), IN_SIGHT_PX);
+      Math.min(band.bottom, bottom) - Math.max(band.top, top) >=
+      Math.min(0.7 * (band.bottom - band.top), IN_SIGHT_PX);
     return this.layout.bands
       .filter(shows)
-      .map(({ offsetS }) => [0, page.rowS].map((intoS) => Math.min(page.startS + offsetS + intoS, analysis.durationS)))
+      .map(({ offsetS }) =>
+        [0, page.rowS].map((intoS) => Math.min(page.startS + offsetS + intoS, analysis.durationS)),
+      )
       .filter(([startS, endS]) => startS < endS);
   }
 
   /** The part of the canvas that is in the window, and clear of the toolbar and the panels. */
   get #inSight() {
     const [paper, toolbar] = ["paper", "toolbar"].map((id) => byId(id).getBoundingClientRect());
-    return { top: Math.max(toolbar.bottom - paper.top, 0), bottom: Math.min(lowestInSight() - paper.top, paper.height) };
+    return {
+      top: Math.max(toolbar.bottom - paper.top, 0),
+      bottom: Math.min(lowestInSight() - paper.top, paper.height),
+    };
   }
 
   #turnTo(kind) {
@@ -131,7 +137,8 @@ export class Paper {
     context.resetTransform();
     context.clearRect(0, 0, this.canvas.width, this.canvas.height);
     context.scale(devicePixelRatio, devicePixelRatio);
-    for (const band of layout.bands) new this.kind.Painter(context, view, layout, band).paint(byId("filter").value);
+    for (const band of layout.bands)
+      new this.kind.Painter(context, view, layout, band).paint(byId("filter").value);
     if (calipers) drawCalipers(context, view, layout, calipers, this.#inSight);
     const leads = new Set(layout.bands.flatMap(({ lanes }) => lanes.map(({ name }) => name)));
     const shown = trace ? `ECG, ${[...leads].join(", ")}` : "RR intervals";

@@ -15,7 +15,14 @@ export async function withProgress(name, failure, work, working = new AbortContr
   const text = element("span", { role: "status" });
   const bar = element("progress", { ariaLabel: name });
   const time = element("span", { className: "muted" });
-  const line = element("li", { className: "card" }, text, bar, time, element("button", { onclick: cancel }, "Cancel"));
+  const line = element(
+    "li",
+    { className: "card" },
+    text,
+    bar,
+    time,
+    element("button", { onclick: cancel }, "Cancel"),
+  );
   const showTime = () => (time.textContent = `${Math.floor((performance.now() - started) / 1000)} s`);
   const progress = (step, share) => {
     text.textContent = `${step} ${name}`;

@@ -25,7 +25,12 @@ export async function exampleFile(request) {
 export async function analyse(files, { fields, model, waves }, request) {
   const saved = await savedRequest(files);
   const post = async (include) => {
-    const [route, body] = requestBody(files, saved, fields, model, [...include, "questions", "families", "state"]);
+    const [route, body] = requestBody(files, saved, fields, model, [
+      ...include,
+      "questions",
+      "families",
+      "state",
+    ]);
     const answer = await send("POST", `v1/${route}?format=viewer`, { ...request, body, streamed: true });
     return { answer: answer instanceof Blob ? await answer.arrayBuffer() : answer, saved };
   };
@@ -54,7 +59,13 @@ function requestBody(files, saved, fields, model, include) {
     const { fs, unit, mains_hz } = fields;
     const given = { fs: fs && Number(fs), unit, mains_hz: mains_hz && Number(mains_hz) };
     const overrides = Object.fromEntries(Object.entries(given).filter(([, value]) => value));
-    const body = JSON.stringify({ ...saved, ...overrides, corrections: undefined, model: model || undefined, include });
+    const body = JSON.stringify({
+      ...saved,
+      ...overrides,
+      corrections: undefined,
+      model: model || undefined,
+      include,
+    });
     return ["rr" in saved ? "rr" : "ecg", new Blob([body], { type: "application/json" })];
   }
   const form = new FormData();
@@ -91,7 +102,9 @@ function send(method, url, { body, key, signal, streamed, progress = () => {} } 
     if (streamed) request.setRequestHeader("Accept", "text/event-stream");
     request.onreadystatechange = () => {
       if (request.readyState !== request.HEADERS_RECEIVED) return;
-      request.responseType = request.getResponseHeader("Content-Type")?.includes("event-stream") ? "text" : "blob";
+      request.responseType = request.getResponseHeader("Content-Type")?.includes("event-stream")
+        ? "text"
+        : "blob";
     };
     if (key) request.setRequestHeader("Authorization", `Bearer ${key}`);
     request.upload.onprogress = (event) => progress("Sending", share(event));

@@ -8,7 +8,9 @@ export function showSummary(view) {
   const { header, result } = view.analysis;
   byId("description").textContent = description(view.analysis);
   byId("alerts").replaceChildren(...result.alerts.map((alert, index) => alertLine(view, alert, index)));
-  byId("warnings").replaceChildren(...result.warnings.map(({ message }) => element("li", {}, inPageWords(message))));
+  byId("warnings").replaceChildren(
+    ...result.warnings.map(({ message }) => element("li", {}, inPageWords(message))),
+  );
   byId("headlines").replaceChildren(...header.headlines.map((row) => headline(view, row)));
   const leadsSomewhere = ({ rows }) => rows.some((row) => action(view, row));
   const shown = ({ title, columns, rows }) =>
@@ -52,7 +54,8 @@ const kindNamed = (header, { cells }) => header.stretch_kinds.find(({ name }) =>
 function rowBadge(header, row) {
   const look = header.beat_looks.find(({ label }) => label === row.beat_label);
   if (look) return badge(look.colour, look.mark);
-  const kind = kindNamed(header, row) ?? header.stretch_kinds.findLast(({ label }) => label === row.stretch_label);
+  const kind =
+    kindNamed(header, row) ?? header.stretch_kinds.findLast(({ label }) => label === row.stretch_label);
   return row.stretch_label && kind ? badge(kind.colour) : "";
 }
 
@@ -72,16 +75,24 @@ function headline(view, row) {
 /** The message leads to the alert's own stretch, and a button to each other moment that it names. */
 function alertLine(view, alert, index) {
   const { header, clock, stretches } = view.analysis;
-  const button = (span, ...content) => element("button", { onclick: leadingTo(() => view.selectSpan(span)) }, ...content);
+  const button = (span, ...content) =>
+    element("button", { onclick: leadingTo(() => view.selectSpan(span)) }, ...content);
   const muted = (text) => element("span", { className: "muted" }, text);
   const marked = stretches.some(
-    ({ corrected, start_s, end_s }) => corrected && start_s <= alert.start_s + 1e-3 && alert.end_s <= end_s + 1e-3,
+    ({ corrected, start_s, end_s }) =>
+      corrected && start_s <= alert.start_s + 1e-3 && alert.end_s <= end_s + 1e-3,
   );
-  const standing = Number.isFinite(alert.confidence) ? (marked ? " ✓" : ` Confidence ${percent(alert.confidence)}`) : "";
+  const standing = Number.isFinite(alert.confidence)
+    ? marked
+      ? " ✓"
+      : ` Confidence ${percent(alert.confidence)}`
+    : "";
   return element(
     "li",
     { className: header.urgent_alerts.includes(alert.code) ? "urgent" : "" },
     button(alert, muted(`${clock.at(alert.start_s)} `), alert.message, muted(standing)),
-    ...(header.alert_moments?.[index] ?? []).map((other) => button(other, `${other.name} ${clock.at(other.start_s)}`)),
+    ...(header.alert_moments?.[index] ?? []).map((other) =>
+      button(other, `${other.name} ${clock.at(other.start_s)}`),
+    ),
   );
 }

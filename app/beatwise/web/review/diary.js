@@ -52,9 +52,11 @@ function item(review, event, signal) {
     const index = work.events.findIndex(
       ({ time_s, text }) => Math.abs(time_s - event.time_s) < 2e-3 && text === event.text,
     );
-    if (index >= 0) review.replace("events", work.events.toSpliced(index, 1), `The event at ${time} is removed`);
+    if (index >= 0)
+      review.replace("events", work.events.toSpliced(index, 1), `The event at ${time} is removed`);
   });
-  const look = analysis.kindOf({ label: event.rhythm, subtype: event.subtype }) ?? analysis.kindCalled(event.rhythm);
+  const look =
+    analysis.kindOf({ label: event.rhythm, subtype: event.subtype }) ?? analysis.kindCalled(event.rhythm);
   const rate = event.rate_bpm ? `, ${count(event.rate_bpm)} bpm` : "";
   const [width, height] = STRIP_PX.map((px) => px * devicePixelRatio);
   const strip = element("canvas", { width, height, role: "img", ariaLabel: `ECG at ${time}`, onclick: show });
@@ -83,7 +85,10 @@ function draw(canvas, { trace }, timeS) {
   Object.assign(context, { fillStyle: "#1560bd55", strokeStyle: INK, lineWidth: devicePixelRatio });
   context.fillRect(width / 2 - 1, 0, 2, height);
   values.forEach((value, index) => {
-    const [x, y] = [(width * index) / values.length, height * (0.5 + (0.9 * ((high + low) / 2 - value)) / range)];
+    const [x, y] = [
+      (width * index) / values.length,
+      height * (0.5 + (0.9 * ((high + low) / 2 - value)) / range),
+    ];
     if (Number.isFinite(values[index - 1])) context.lineTo(x, y);
     else context.moveTo(x, y);
   });

@@ -28,7 +28,9 @@ export class History {
     const { work } = this;
     if (step.edit) work.edits = undone ? work.edits.slice(0, -1) : [...work.edits, step.edit];
     else work[step.field] = undone ? step.before : step.after;
-    [this.#done, this.#undone] = [this.#done, this.#undone].map((steps) => steps.filter((one) => one !== step));
+    [this.#done, this.#undone] = [this.#done, this.#undone].map((steps) =>
+      steps.filter((one) => one !== step),
+    );
     (undone ? this.#undone : this.#done).push(step);
   }
 

@@ -35,7 +35,10 @@ function showSettings(review, signal) {
   const apply = () => {
     // A start time that is left alone keeps its zone, which the field cannot show.
     const changed = inputs.filter((input) => input.value !== inForce(input));
-    const typed = { ...review.work.settings, ...Object.fromEntries(changed.map(({ name, value }) => [name, value])) };
+    const typed = {
+      ...review.work.settings,
+      ...Object.fromEntries(changed.map(({ name, value }) => [name, value])),
+    };
     const settings = Object.fromEntries(Object.entries(typed).filter(([, value]) => value));
     if (!form.checkValidity() || JSON.stringify(settings) === JSON.stringify(review.work.settings)) return;
     clearProblem();

@@ -150,7 +150,11 @@ export class Review extends EventTarget {
   #fields() {
     const { edits, settings, events } = this.work;
     const hasDiary = events.length || this.first.header.result.events?.length;
-    return { ...settings, events: hasDiary && events, corrections: corrections(edits, this.first.beats.time_s) };
+    return {
+      ...settings,
+      events: hasDiary && events,
+      corrections: corrections(edits, this.first.beats.time_s),
+    };
   }
 
   async #analysis(request) {
