@@ -113,10 +113,11 @@ def fit(
         )
     if records is None and (name is not None or reading != DEFAULT_OPTIONS):
         raise typer.BadParameter("--name, and the options for reading files, need --records.")
-    with plain_errors(ValueError):
-        if records is None:
+    if records is None:
+        with plain_errors(ValueError):
             trainers.find(model, "fit")(data_folder(data), models, seed, **given)
-        else:
+    else:
+        with plain_errors():
             from beatwise_training.adapt.recipe import adapt, shipped_entry
             from beatwise_training.site.folder import read_folder
 

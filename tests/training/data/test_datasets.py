@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from beatwise import InputError
 from beatwise_training.data.datasets import (
     RECORD_LISTS,
     TEST_ONLY,
@@ -31,6 +32,13 @@ def names(split, database):
 
 def test_every_listed_database_can_be_downloaded():
     assert set(DATABASES) == set(LISTED) - set(TEST_ONLY)
+
+
+@pytest.mark.parametrize("content", ["", "<html>\n<body>", "time_second;beat_type\n1;N"])
+def test_another_file_in_vitaldbs_place_is_named(tmp_path, content):
+    (tmp_path / "case.csv").write_text(content)
+    with pytest.raises(InputError, match=r"case\.csv is not as VitalDB publishes it"):
+        Record(tmp_path.parent, "vitaldb", str(tmp_path / "case")).beats()
 
 
 def test_sets_without_a_licence_to_train_have_no_training_records():

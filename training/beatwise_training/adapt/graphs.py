@@ -40,7 +40,7 @@ def showing_hidden(content: bytes, operator: str | None) -> bytes:
 
 def with_changed_probabilities(content: bytes, operator: str | None, change: Change) -> bytes:
     model = onnx.load_from_string(content)
-    constants = {
+    constants: dict[str, ArrayLike] = {
         "floor": SMALLEST_PROBABILITY,
         "weights": change.weights,
         "bias": np.where(change.adapted, change.bias, _EXCLUDED),

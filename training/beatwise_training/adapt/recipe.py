@@ -1,5 +1,6 @@
 """Adapts a shipped model to labelled records, and keeps each change only if held-out patients gain by it."""
 
+import logging
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,9 +13,11 @@ import numpy as np
 from beatwise.analysis import analyse
 from beatwise.errors import InputError
 from beatwise.manifest import ModelEntry, read_manifest
+from beatwise.recording import Source
 from beatwise.result import Analysis
 from beatwise.store import SHIPPED_MODELS, Model, ModelStore
 from beatwise_training.adapt.comparison import LEAST_SHARE_OF_WINS, Comparison
+from beatwise_training.adapt.labels import NO_LABEL
 from beatwise_training.adapt.output_layer import (
     LEAST_EXAMPLES,
     LEAST_PATIENTS_OF_A_CLASS,
@@ -26,6 +29,8 @@ from beatwise_training.export import write_model
 from beatwise_training.methods.rr_examples import draw
 from beatwise_training.site.overlap import fitted_on, overlap
 from beatwise_training.site.records import LabelledRecord
+
+log = logging.getLogger(__name__)
 
 LEAST_PATIENTS, FOLDS = 4, 5
 _ROWS_OF_A_CLASS = 200  # from one record: more patients help, and more of their beats hardly do
@@ -121,25 +126,36 @@ def _gather(
         entry, {**files, **{one.part.name: one.part.probe(files[one.part.name]) for one in gathered}}
     )
     store = _store(entry, files)
-    for record in records:
+    for number, record in enumerate(records, 1):
+        log.info("Analysing record %d of %d", number, len(records))
         source = record.source()
         analysis = analyse(source, model=entry.name, models=store)
         for one in (one for one in gathered if one.part.reads(source)):
-            truth = one.part.truth(record.reference, analysis)
-            labels = np.where(one.part.skipped(analysis), "", truth)
-            rows = draw(labels, dict.fromkeys(one.part.classes, _ROWS_OF_A_CLASS), rng)
-            if len(rows):
-                probabilities, hidden = one.part.layers(source, analysis, rows, probe)
-                classes = np.array([one.part.classes.index(label) for label in labels[rows]])
-                totals = np.array([np.count_nonzero(labels == label) for label in one.part.classes])
-                counts = totals[classes] / np.bincount(classes)[classes]
-                examples = Examples(
-                    probabilities, hidden, classes, counts, np.full(len(rows), record.patient)
-                )
-                one.by_record.append(examples[np.isfinite(hidden).all(axis=1)])
+            if examples := _examples(one.part, record, source, analysis, probe, rng):
+                one.by_record.append(examples)
                 one.records.append(record)
                 _score(one, record, analysis, adapted=False)
     return [one for one in gathered if one.records]
+
+
+def _examples(
+    part: Part,
+    record: LabelledRecord,
+    source: Source,
+    analysis: Analysis,
+    probe: Model,
+    rng: np.random.Generator,
+) -> Examples | None:
+    labels = np.where(part.skipped(analysis), NO_LABEL, part.truth(record.reference, analysis))
+    rows = draw(labels, dict.fromkeys(part.classes, _ROWS_OF_A_CLASS), rng)
+    if not len(rows):
+        return None
+    probabilities, hidden = part.layers(source, analysis, rows, probe)
+    classes = np.array([part.classes.index(label) for label in labels[rows]])
+    totals = np.array([np.count_nonzero(labels == label) for label in part.classes])
+    counts = totals[classes] / np.bincount(classes)[classes]
+    examples = Examples(probabilities, hidden, classes, counts, np.full(len(rows), record.patient))
+    return examples[np.flatnonzero(np.isfinite(hidden).all(axis=1))]
 
 
 def _has_enough(one: Adaptation, say: Say) -> bool:
@@ -162,7 +178,9 @@ def _cross_validate(
     """Score every record, as the service would, with a model that was adapted without its patient."""
     records = list(dict.fromkeys(record for one in gathered for record in one.records))
     patients = rng.permutation(sorted({record.patient for record in records}))
-    for held_out in np.array_split(patients, min(FOLDS, len(patients))):
+    folds = np.array_split(patients, min(FOLDS, len(patients)))
+    for number, held_out in enumerate(folds, 1):
+        log.info("Holding out fold %d of %d", number, len(folds))
         changed = dict(files)
         for one in gathered:
             if change := fit_change(one.examples[~np.isin(one.examples.patients, held_out)]):

@@ -1,8 +1,12 @@
 """Reads the CSV files of the VitalDB Arrhythmia Database as WFDB annotations."""
 
 import csv
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+
+from beatwise.errors import InputError
 
 NOISE, UNKNOWN = "NOISE", "UNKNOWN"
 # The database does not say what P stands for.
@@ -21,6 +25,7 @@ NOTE_OF_RHYTHM = {
 }
 REFRACTORY_S = 0.15  # a mark this soon after another is the same beat
 LONGEST_RR_S = 10.0  # a longer interval is a stretch that nobody annotated
+_COLUMNS = {"time_second", "beat_type", "rhythm_label", "bad_signal_quality"}
 
 
 def read_marks(path: Path) -> Iterator[tuple[float, str, str]]:
@@ -29,8 +34,7 @@ def read_marks(path: Path) -> Iterator[tuple[float, str, str]]:
     Where the signal is bad or beats are missing, the rhythm is NOISE. Beats in atrial fibrillation, which
     the database marks S, are N as in every other database.
     """
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        rows = sorted(csv.DictReader(file), key=lambda row: float(row["time_second"]))
+    rows = _rows(path)
     start_s = float(rows[0]["time_second"])
     rhythm, previous_s, last_beat_s = "", 0.0, -REFRACTORY_S
     for row in rows:
@@ -51,3 +55,18 @@ def read_marks(path: Path) -> Iterator[tuple[float, str, str]]:
             yield time_s, "N" if (symbol, labelled) == ("S", "AFIB") else symbol, ""
             last_beat_s = time_s
         previous_s = time_s
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    """Return the rows in time order. The order of the columns varies between files."""
+    with suppress(ValueError), path.open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file, restval=""))
+        if (
+            rows
+            and rows[0].keys() >= _COLUMNS
+            and all(math.isfinite(float(row["time_second"])) for row in rows)
+        ):
+            return sorted(rows, key=lambda row: float(row["time_second"]))
+    raise InputError(
+        "invalid_labels", f"{path} is not as VitalDB publishes it. Delete it, and download it again."
+    )
