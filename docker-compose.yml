@@ -23,6 +23,13 @@ services:
         BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim-trixie}
     environment:
       BEATWISE_API_KEYS_FILE: /run/secrets/api_keys
+      BEATWISE_MODELS: /models
+      BEATWISE_DEFAULT_MODEL: ${BEATWISE_DEFAULT_MODEL:-context}
+    volumes:
+      - type: bind # your own models, served beside the shipped ones
+        source: ${BEATWISE_MODELS:-./deploy/no-models}
+        target: /models
+        read_only: true
     secrets: [api_keys]
     networks: [replicas]
     # Each CPU has a worker, which may need 1.5 GiB of tmpfs within 4 GiB.

@@ -56,8 +56,16 @@ def test_compose_accepts_the_file_and_locks_each_container_down():
         assert [mount.partition(":")[0] for mount in service["tmpfs"]] == ["/tmp"]
     replica = compose["services"]["beatwise"]
     assert int(replica["deploy"]["replicas"]) >= 2
+    assert (
+        "deploy/no-models" in str(replica["volumes"])
+        and replica["environment"]["BEATWISE_MODELS"] == "/models"
+    )
     assert "ports" not in replica
     assert all(compose["networks"][name]["internal"] for name in replica["networks"])
+
+
+def test_with_no_models_of_ones_own_the_shipped_ones_are_served(models):
+    assert Settings(models=ROOT / "deploy/no-models").load_models().entries == models.entries
 
 
 def test_the_containers_memory_and_waits_suit_the_default_limits():

@@ -106,6 +106,12 @@ def test_nothing_released_or_documented_is_broken(schema, path):
     assert breaking_changes(json.loads(path.read_text()), schema) == []
 
 
+def test_the_documented_schema_is_up_to_date(schema):
+    documented = json.loads(DOCUMENTED.read_text())
+    assert documented["info"] == schema["info"], "Run make openapi."
+    assert breaking_changes(schema, documented) == [], "Run make openapi."
+
+
 @pytest.mark.parametrize(
     ("change", "fault"),
     [

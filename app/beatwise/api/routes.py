@@ -178,7 +178,7 @@ async def _fulfil(
                 source,
                 model=options.model,
                 model_version=options.model_version,
-                include=options.include or (),
+                include=[*(options.include or ()), *form.extras_for(source)],
                 corrections=order.corrections,
                 events=order.events,
                 alert_limits=options.alert_limits(),

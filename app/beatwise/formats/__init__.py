@@ -9,6 +9,7 @@ from pathlib import Path
 from beatwise.limits import DEFAULT_LIMITS, Limits
 from beatwise.recording import Source, checked_start_time
 from beatwise.report.options import ReportOptions, Strip
+from beatwise.report.resting import is_resting
 from beatwise.result import Analysis
 
 __all__ = ["OUTPUT_FORMATS", "OutputFormat", "ReportOptions", "Strip", "read"]
@@ -51,6 +52,10 @@ class OutputFormat:
     suffix: str
     module: str
     is_report: bool = False  # whether it takes ReportOptions
+
+    def extras_for(self, source: Source) -> tuple[str, ...]:
+        """What an analysis should include for this form: a resting ECG's report is not whole without its intervals."""
+        return ("waves",) if self.is_report and is_resting(source) else ()
 
     def write(self, analysis: Analysis, source: Source | None, report: ReportOptions | None = None) -> bytes:
         """`source` may be None, as for the result of `revise`. The PDF then has no traces.

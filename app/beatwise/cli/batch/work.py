@@ -91,18 +91,19 @@ def process(paths: tuple[Path, ...], task: Task) -> Outcome:
             limits=task.limits,
         )
         report = task.report.about(source)
+        form = formats.OUTPUT_FORMATS[task.output_format] if task.output_format else None
         analysis = analyse(
             source,
             model=task.model,
-            include=task.include,
+            include=[*task.include, *(form.extras_for(source) if form else ())],
             corrections=corrections,
             events=events,
             alert_limits=task.alert_limits,
             models=models,
         )
-        if task.output_format is None:
+        if form is None:
             return Outcome(describe(analysis).encode())
-        content = formats.OUTPUT_FORMATS[task.output_format].write(analysis, source, report)
+        content = form.write(analysis, source, report)
         warnings = tuple(notice.message for notice in analysis.warnings)
         return Outcome(content, warnings, alerts=tuple(alert.message for alert in analysis.alerts))
     except BeatwiseError as error:
