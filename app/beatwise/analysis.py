@@ -231,6 +231,7 @@ def _analysis(
         events=events,
         patient_id=facts.patient_id,
         patient_issuer=facts.patient_issuer,
+        patient_reference=facts.patient_reference,
         order=facts.order,
     )
 

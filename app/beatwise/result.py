@@ -336,6 +336,7 @@ class Analysis:
     # As the recording's file gives them. They are for a filed report, and stay out of the JSON and of logs.
     patient_id: str | None = field(default=None, repr=False)
     patient_issuer: str | None = field(default=None, repr=False)
+    patient_reference: str | None = field(default=None, repr=False)
     order: str | None = field(default=None, repr=False)
 
     def to_dict(self, beats: slice = slice(None)) -> dict[str, Any]:

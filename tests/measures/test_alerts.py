@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from beatwise import AlertLimits, InputError, analyse_rr
-from beatwise.measures.alerts import find_alerts
-from beatwise.result import Episode, Unreadable
+from beatwise.measures.alerts import Moment, find_alerts, further_moments
+from beatwise.measures.timeline import Timeline
+from beatwise.result import WAVE_MARKS, Episode, Unreadable
 from measures.series import findings_of
 
 STEADY = [800] * 100
@@ -161,3 +162,70 @@ def test_a_bad_limit_is_named(limit):
     with pytest.raises(InputError) as refusal:
         AlertLimits(**limit)
     assert (refusal.value.code, [refusal.value.field]) == ("invalid_limit", list(limit))
+
+
+@pytest.mark.parametrize("label", ["VT", "SVT"])
+@pytest.mark.parametrize(
+    ("grave", "mild"),
+    [((200, 3), (91, 9)), ((150, 25), (155, 1.2)), ((250, 10), (105, 20)), ((180, 2), (180, 1))],
+)
+def test_the_alert_names_the_gravest_run_by_rate_and_length_together(label, grave, mild):
+    runs = [
+        Episode(label, at, at + lasts_s, 0.9, rate_bpm=bpm) for at, (bpm, lasts_s) in ((5, mild), (40, grave))
+    ]
+    (alert,) = find_alerts(findings_of(STEADY, runs))
+    assert alert.start_s == 40
+
+
+def test_a_short_fast_vt_does_not_hide_a_sustained_one():
+    findings = findings_of(
+        STEADY, [Episode("VT", 5, 9, 0.9, rate_bpm=240), Episode("VT", 20, 50, 0.9, rate_bpm=110)]
+    )
+    (alert,) = find_alerts(findings)
+    assert alert.message.endswith("Also: Ventricular tachycardia (sustained) at 110 bpm for 30.0 s.")
+    assert further_moments(Timeline(findings), AlertLimits()) == {"vt": [Moment("Also", 20, 50)]}
+
+
+def test_the_rate_that_an_alert_quotes_has_its_moment():
+    findings = findings_of([800] * 20 + [1300] * 30 + [1600] * 8 + [1300] * 10 + [800] * 20)
+    (alert,) = find_alerts(findings)
+    (moment,) = further_moments(Timeline(findings), AlertLimits())["bradycardia"]
+    assert (alert.confidence, moment.name) == (None, "Slowest")
+    assert alert.start_s + 30 < 55 < moment.start_s < 67.8
+
+
+def test_a_suspicion_raises_nothing():
+    assert codes(STEADY, [Episode("OTHER", 10, 50, 0.4, subtype="UNCERTAIN", suspected="VT")]) == []
+
+
+@pytest.mark.parametrize(
+    ("reason", "lasts_s", "raised"),
+    [
+        *(("saturated", 2, ["signal_lost"]), ("missing", 30, ["signal_lost"]), ("missing", 1.9, [])),
+        *(("flat", 5, ["asystole"]), ("noise", 30, []), ("gap", 30, [])),
+    ],
+)
+def test_a_lost_signal_is_not_asystole(reason, lasts_s, raised):
+    assert codes(STEADY, unreadable=[Unreadable(20.1, 20.1 + lasts_s, reason)]) == raised
+
+
+@pytest.mark.parametrize(
+    ("rhythm", "pr_ms", "qrs_ms", "qt_ms", "raised"),
+    [
+        ("SINUS", 200, 90, 440, []),
+        ("SINUS", 210, 90, 450, ["av_block_1", "long_qt"]),  # at 75 a minute, a QT of 450 ms is a QTc of 485
+        ("SINUS", 160, 130, 500, []),
+        ("AFLUTTER", 240, 90, 400, []),
+    ],
+)
+def test_a_long_pr_alerts_in_sinus_rhythm_and_a_long_qtc_with_a_narrow_qrs(
+    rhythm, pr_ms, qrs_ms, qt_ms, raised
+):
+    onset_s = 0.8 * np.arange(1, 101) - 0.04
+    offsets_ms = dict(zip(WAVE_MARKS, (-pr_ms, 100 - pr_ms, 0, qrs_ms, qt_ms), strict=True))
+    waves = {mark: onset_s + offset_ms / 1000 for mark, offset_ms in offsets_ms.items()}
+    findings = findings_of(STEADY, [Episode(rhythm, 0, 80, 0.9, rate_bpm=75)], waves=waves)
+    without = find_alerts(findings)
+    assert [
+        alert.code for alert in find_alerts(findings, with_intervals=True) if alert not in without
+    ] == raised

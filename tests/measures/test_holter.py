@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beatwise import AlertLimits, RRSeries, analyse
-from beatwise.holter import Burden, Ectopy, Span
+from beatwise.holter import Burden, Ectopy, Run, Runs, Span
 from beatwise.measures.summary import summarise_findings
 from beatwise.measures.timeline import Timeline
 from beatwise.result import Episode, Unreadable
@@ -108,3 +108,25 @@ def test_gaps_of_centuries_give_a_table_of_bounded_length():
 
 def test_the_start_time_stays_out_of_a_logged_summary():
     assert "1999" not in repr(summarise_findings(findings_of([800] * 9), 8, start_time=datetime(1999, 1, 1)))
+
+
+def test_a_burden_is_also_given_as_a_share_of_the_readable_time():
+    (af,) = holter_of([1000] * 100, [Episode("AFIB", 0, 30, 0.9)], [Unreadable(40, 100, "noise")]).rhythms
+    assert (af.burden_percent, af.readable_percent) == (30, 75)
+
+
+@pytest.mark.parametrize(("lasts_s", "sustained"), [(29, False), (30, True)])
+def test_the_fastest_and_the_longest_run_are_both_given(lasts_s, sustained):
+    runs = [
+        Episode("VT", 4.5, 7.5, 0.9, rate_bpm=200),
+        Episode("VT", 20.5, 20.5 + lasts_s, 0.9, rate_bpm=110),
+    ]
+    holter = holter_of([1000] * 100, runs)
+    assert holter.vt == Runs(2, Run(4.5, 7.5, 3, 200), Run(20.5, 20.5 + lasts_s, lasts_s, 110), sustained)
+    assert holter.svt is holter.af_rate is holter.pvc_shapes is None
+
+
+def test_the_rates_in_af_owe_nothing_to_the_sinus_rhythm_round_it():
+    rr_ms = [1500] * 20 + [400] * 20 + [600] * 20 + [300] * 20
+    rates = holter_of(rr_ms, [Episode("AFIB", 30, 50, 0.9)]).af_rate
+    assert (rates.slowest_bpm, rates.mean_bpm, rates.fastest_bpm) == pytest.approx((100, 120, 150))

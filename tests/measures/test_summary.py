@@ -179,3 +179,11 @@ def test_memory_grows_only_with_the_number_of_beats():
 def test_the_summary_loads_no_compiler():
     code = "import sys, beatwise.measures.summary; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("fs", [100, 125, 128, 200, 250, 256, 360, 1000])
+@pytest.mark.parametrize("decimals", [0, 6])
+def test_the_triangular_index_does_not_depend_on_the_recorders_clock(fs, decimals):
+    rr_ms = np.random.default_rng(0).triangular(600, 800, 1000, 50_000)
+    counted_ms = (np.rint(rr_ms * fs / 1000) * 1000 / fs).round(decimals)
+    assert summary_of(counted_ms).hrv["triangular_index"] == pytest.approx(200 / 7.8125, rel=0.06)

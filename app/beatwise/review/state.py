@@ -29,6 +29,7 @@ class Facts:
     events: tuple[DiaryEntry, ...] = ()
     patient_id: str | None = field(default=None, repr=False)
     patient_issuer: str | None = field(default=None, repr=False)
+    patient_reference: str | None = field(default=None, repr=False)
     order: str | None = field(default=None, repr=False)
 
     @classmethod
@@ -49,6 +50,7 @@ class Facts:
             events=source.events,
             patient_id=source.patient_id,
             patient_issuer=source.patient_issuer,
+            patient_reference=source.patient_reference,
             order=source.order,
         )
 
