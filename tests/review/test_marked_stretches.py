@@ -97,8 +97,17 @@ def test_a_renamed_run_takes_its_beats_along_and_leaves_a_single_pvc(with_vt, la
 
 
 def test_a_stretch_stands_above_a_family_and_below_a_beats_own_label(with_vt):
-    corrections = [stretch(80.4, 90.8, "SVT"), {"family": 0, "label": "PVC"}, {"time_s": 80.8, "label": "FUSION"}]
-    assert revise(with_vt, corrections).beats.labels[99:114].tolist() == ["PVC", "FUSION", *["APC"] * 12, "PVC"]
+    corrections = [
+        stretch(80.4, 90.8, "SVT"),
+        {"family": 0, "label": "PVC"},
+        {"time_s": 80.8, "label": "FUSION"},
+    ]
+    assert revise(with_vt, corrections).beats.labels[99:114].tolist() == [
+        "PVC",
+        "FUSION",
+        *["APC"] * 12,
+        "PVC",
+    ]
 
 
 def test_a_marked_pause_holds_no_beat(steady):
