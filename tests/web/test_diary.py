@@ -8,10 +8,16 @@ from web.browsing import as_file, downloaded, drop_made_up, edit, press, report_
 DAY_S = 86_400
 
 
+def type_event(page, time, text):
+    page.keyboard.insert_text(time)
+    press(page, "Tab")
+    page.keyboard.insert_text(text)
+
+
 def test_a_typed_event_has_its_rhythm_rate_and_strip_and_is_saved_and_printed(viewer):
     drop_made_up(viewer, start_time="2024-03-01T23:59:30")
     press(viewer, "8")
-    viewer.keyboard.type("0:01:31\tDizzy <b>")
+    type_event(viewer, "0:01:31", "Dizzy <b>")
     edit(viewer, "Enter", says="The event at 00:01:31 (+1) is in the diary")
     event = viewer.locator("#events li")
     expect(event).to_contain_text("Dizzy <b>")
@@ -42,7 +48,7 @@ def test_an_event_that_was_only_typed_is_used_or_asked_about(viewer):
     drop_made_up(viewer)
     press(viewer, "e", "8")
     time = viewer.get_by_label("Since the start")
-    viewer.keyboard.type("9:00\tPalpitations")
+    type_event(viewer, "9:00", "Palpitations")
     viewer.get_by_role("button", name="Save review").click()
     expect(time).to_be_focused()
     expect(time).to_have_js_property("validationMessage", "The recording runs from 0:00 to 3:20.")

@@ -134,3 +134,16 @@ def test_fields_are_reworded_and_plain_words_and_names_are_not(viewer):
         "async (texts) => texts.map((await import('./static/words.js')).inPageWords)", list(wordings)
     )
     assert reworded == [new or old for old, new in wordings.items()]
+
+
+def test_a_hospitals_own_model_is_listed_and_is_used_if_it_is_the_default(page, service):
+    def with_ward(route):
+        shipped = [model | {"default": False} for model in route.fetch().json()]
+        route.fulfill(json=[*shipped, shipped[0] | {"name": "ward", "default": True}])
+
+    page.route("**/v1/models", with_ward)
+    page.goto(service)
+    expect(page.get_by_label("Model")).to_have_value("ward")
+    with page.expect_request("**/v1/rr*") as sent:
+        drop(page, "rr.json", '{"rr": [800, 810, 790]}')
+    assert sent.value.post_data_json["model"] == "ward"

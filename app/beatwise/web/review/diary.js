@@ -49,11 +49,10 @@ function item(review, event, signal) {
   const time = analysis.clock.at(event.time_s);
   const show = leadingTo(() => view.selectTime(event.time_s));
   const remove = leadingTo(() => {
-    const index = work.events.findIndex(
-      ({ time_s, text }) => Math.abs(time_s - event.time_s) < 2e-3 && text === event.text,
-    );
-    if (index >= 0)
-      review.replace("events", work.events.toSpliced(index, 1), `The event at ${time} is removed`);
+    const together = work.events.filter(({ time_s }) => Math.abs(time_s - event.time_s) < 2e-3);
+    const gone = together.find(({ text }) => text === event.text) ?? together[0];
+    const others = work.events.filter((other) => other !== gone);
+    if (gone) review.replace("events", others, `The event at ${time} is removed`);
   });
   const look =
     analysis.kindOf({ label: event.rhythm, subtype: event.subtype }) ?? analysis.kindCalled(event.rhythm);
