@@ -294,7 +294,14 @@ def test_the_patient_and_the_order_come_from_dicom_and_fhir(read, counts):
         recording = read(content)
         assert (recording.patient_id, recording.patient_issuer, recording.order) == ("4711", "HOSP", "A-9")
         assert "HOSP" not in repr(recording)
-    assert read(json.dumps(ecg | {"subject": {"reference": "Patient/7"}})).patient_id == "Patient/7"
+    as_xml = (
+        '<Observation xmlns="http://hl7.org/fhir"><contained><Patient><id value="p"/><identifier><value value="4711"/>'
+        '</identifier></Patient></contained><subject><reference value="#p"/></subject><valueSampledData>'
+        f'<period value="2.5"/><data value="{" ".join(map(str, counts[0]))}"/></valueSampledData></Observation>'
+    )
+    assert read(as_xml).patient_id == "4711"
+    for subject in ({"reference": "Patient/7"}, "Patient/7"):
+        assert read(json.dumps(ecg | {"subject": subject})).patient_id == "Patient/7"
     assert read(json.dumps(ecg)).patient_id is None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import soxr
 
 from beatwise.arrays import Floats, Ints, Mask
+from beatwise.leads import standard_lead
 from beatwise.methods.denoising import FS_HZ
 from beatwise.recording import Recording
 from beatwise.runtime.cancellation import checkpoint
@@ -22,7 +23,6 @@ _QRS_REACH_S = 0.1
 _QRS_OFFSETS = np.arange(-round(_QRS_REACH_S * FS_HZ), round(_QRS_REACH_S * FS_HZ) + 1)
 _MIN_PRESENT = 0.75  # the share of a window that must have been recorded
 _DOMINANT_BEATS = 5
-_LEAD_II_NAMES = {"II", "MLII", "ML2", "DII", "LEADII", "ECGII"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +36,8 @@ class Block:
 
 def find_lead_ii(recording: Recording) -> int | None:
     """Return the row of the lead named II, if there is one."""
-    names = ("".join(filter(str.isalnum, name)).upper() for name in recording.lead_names or ())
-    return next((row for row, name in enumerate(names) if name in _LEAD_II_NAMES), None)
+    leads = map(standard_lead, recording.lead_names or ())
+    return next((row for row, lead in enumerate(leads) if lead == "II"), None)
 
 
 def segment(recording: Recording, time_s: Floats, denoise: Callable[[Floats], Floats]) -> Iterator[Block]:

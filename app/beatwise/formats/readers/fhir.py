@@ -81,7 +81,9 @@ def _identified(
 
 
 def _first_reference(holders: list[dict[str, Any]], field: str) -> dict[str, Any]:
-    return next((pointer for holder in holders for pointer in _many(holder.get(field))), {})
+    """Some writers give the reference by itself, as text."""
+    pointer: Any = next((each for holder in holders for each in _many(holder.get(field))), {})
+    return pointer if isinstance(pointer, dict) else {"reference": pointer}
 
 
 def _identifier(pointer: dict[str, Any], resources: list[dict[str, Any]]) -> tuple[str | None, str | None]:
@@ -97,7 +99,7 @@ def _identifier(pointer: dict[str, Any], resources: list[dict[str, Any]]) -> tup
         each
         for holder in (pointer, *targets)
         for each in _many(holder.get("identifier"))
-        if each.get("value")
+        if isinstance(each, dict) and each.get("value")
     ]
     known.sort(key=lambda each: "'MR'" not in str(each.get("type")))  # the medical record number first
     if not known:
