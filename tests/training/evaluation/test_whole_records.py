@@ -90,6 +90,12 @@ def test_fibrillation_is_a_long_run_and_a_pvc_divides_af():
     assert (in_af["couplet"], in_af["long run"]) == (Hits(1, 1, 1, 1), Hits(0, 1, 0, 0))
 
 
+def test_the_onset_of_af_ends_a_ventricular_run_only_for_the_side_that_is_looked_up():
+    assert compare_runs(marked("NVVN"), called("NVVN", ("AFIB", 1.2, 9)), "V", 0)["couplet"] == Hits(
+        0, 1, 1, 1
+    )
+
+
 def test_an_unreadable_stretch_ends_a_run_and_the_learning_period_cuts_one():
     assert compare_runs(marked("NNNN"), called("V..V", unreadable=[(0.8, 1.8)]), "V", 0)["couplet"] == Hits()
     assert compare_runs(marked("VVVVN"), called("VVVVN"), "V", 1.2)["couplet"] == Hits(1, 1, 1, 1)

@@ -46,7 +46,8 @@ def compare_beats(reference: Reference, prediction: Prediction, start_s: float) 
     unlabelled = spans.difference([(prediction.span[0], prediction.span[1])], reference.beat_spans)
     near_unlabelled = [(a_s - MATCH_WINDOW_S, b_s + MATCH_WINDOW_S) for a_s, b_s in unlabelled]
     removed = [(at_s - MATCH_WINDOW_S, at_s + MATCH_WINDOW_S) for at_s in reference.non_beats_s.tolist()]
-    excused = in_vf + spans.difference(near_unlabelled, removed)
+    after_learning = [(start_s, start_s + MATCH_WINDOW_S)] if start_s else []
+    excused = in_vf + after_learning + spans.difference(near_unlabelled, removed)
     return pairs.where((pairs.truth != NO_BEAT) | ~within(pairs.time_s, excused))
 
 

@@ -28,9 +28,10 @@ class _Mark(IntEnum):
 
     OFFSET = 0  # of fibrillation
     ONSET = 1
-    UNREADABLE = 2
-    OTHER_BEAT = 3
-    ECTOPIC_BEAT = 4
+    OTHER_ONSET = 2  # of the other chamber's: it ends a run only where the other side's runs are looked up
+    UNREADABLE = 3
+    OTHER_BEAT = 4
+    ECTOPIC_BEAT = 5
 
 
 class _Marks:
@@ -49,12 +50,14 @@ class _Marks:
         else:
             is_ectopic = (classes == "S") | ((classes == "N") & within(beats, fibrillation))
         unreadable = [sample(start_s) for start_s, _ in spans.union(side.unreadable)]
+        other_kind = side.rhythm(*_FIBRILLATION["S" if kind == "V" else "V"])
         self.marks: list[tuple[float, _Mark]] = sorted(
             [
                 *((at, _Mark.ECTOPIC_BEAT) for at in beats[is_ectopic].tolist()),
                 *((at, _Mark.OTHER_BEAT) for at in beats[~is_ectopic].tolist()),
                 *((at, _Mark.UNREADABLE) for at in unreadable),
                 *((onset, _Mark.ONSET) for onset, _ in fibrillation),
+                *((sample(start_s), _Mark.OTHER_ONSET) for start_s, _ in other_kind),
                 *((offset, _Mark.OFFSET) for _, offset in fibrillation),
             ]
         )

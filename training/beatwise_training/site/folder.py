@@ -180,9 +180,7 @@ def _add_record(
 
 def _read_labels(path: Path, source: Source) -> Labels:
     if path.suffix == saved_review.SUFFIX:
-        labels = saved_review.read_review(path, source)
-        check_marks(labels.reference, source)
-        return labels
+        return saved_review.read_review(path, source)
     table = open_label_table(path) if path.suffix.lower() in _TABLE_SUFFIXES else None
     labels = read_label_table(table, source) if table else read_annotations(path, source)
     check_marks(labels.reference, source)

@@ -17,6 +17,7 @@ from beatwise_training.data.datasets import within
 from beatwise_training.evaluation import spans
 from beatwise_training.evaluation.ec57 import LabelledBeats
 from beatwise_training.evaluation.reference import Reference
+from beatwise_training.site.checks import check_marks
 from beatwise_training.site.records import Labels, invalid_labels
 
 SUFFIX = ".bwreview"
@@ -47,6 +48,8 @@ def read_review(path: Path, source: Source) -> Labels:
         raise invalid_labels("It has no correction, and no record of what the reader saw.")
 
     reviewed = revise(state, corrections)
+    if len(reviewed.beats):
+        check_marks(Reference(LabelledBeats(reviewed.beats.time_s, reviewed.beats.labels)), source)
     beats, seen = reviewed.beats, spans.intersection(seen, [(0.0, source.duration_s)])
     corrected = np.zeros(len(beats), bool) if beats.corrected is None else beats.corrected
     is_true = corrected | within(beats.time_s, seen)
