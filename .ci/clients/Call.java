@@ -53,7 +53,7 @@ public class Call {
             .filter(one -> one.getName().equals(name))
             .min(Comparator.comparingInt(Method::getParameterCount))
             .orElseThrow();
-        var values = new Object[method.getParameterCount()];
+        var values = Arrays.stream(method.getParameterTypes()).map(type -> type == List.class ? List.of() : null).toArray();
         values[0] = first;
         values[Arrays.asList(method.getParameterTypes()).subList(1, values.length).indexOf(List.class) + 1] = include;
         return (Analysis) method.invoke(api, values);

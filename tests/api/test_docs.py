@@ -38,16 +38,14 @@ def run(client, folder, language, code):
 
 
 def codes_in_source(*makers):
-    """Return the first argument of each call to these, and to any function that passes its own first on to one."""
+    """Return the first argument of each call to these, and to any function whose first is a `code`."""
     codes = set()
     for path in (ROOT / "app/beatwise").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        names = set(makers)
-        for function in (node for node in nodes if isinstance(node, ast.FunctionDef) and node.args.args):
-            if any(f"{maker}({function.args.args[0].arg}," in ast.unparse(function) for maker in makers):
-                names.add(function.name)
-        calls = (node for node in nodes if isinstance(node, ast.Call) and ast.unparse(node.func) in names)
-        firsts = (call.args[0] for call in calls if call.args)
+        functions = (node for node in nodes if isinstance(node, ast.FunctionDef) and node.args.args)
+        wrappers = [one.name for one in functions if one.args.args[0].arg == "code"]
+        calls = (node for node in nodes if isinstance(node, ast.Call) and node.args)
+        firsts = (call.args[0] for call in calls if getattr(call.func, "id", "") in (*makers, *wrappers))
         codes |= {first.value for first in firsts if isinstance(first, ast.Constant)}
     return codes
 

@@ -169,6 +169,10 @@ def test_a_fhir_files_reference_is_compared_as_one():
     for other in ({"patient_id": "8"}, {"subject": "Patient/8"}):
         with pytest.raises(InputError, match="another patient"):
             ReportOptions(**other).about(source)
+    resolved = replace(OF_FILE, patient_reference="Patient/7")
+    assert ReportOptions(patient_id="4711").about(resolved).subject == "Patient/7"
+    with pytest.raises(InputError, match="another patient than subject"):
+        written("fhir", ReportOptions(subject="Patient/8"), resolved)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,10 @@ def quiet(duration_s):
     return np.random.default_rng(1).normal(0, 0.004, (1, round(duration_s * FS)))
 
 
-@pytest.mark.parametrize("pieces_s", [(0.1,), (1.0,), (1.9,), (3.0,), (0.3, 2.2, 0.1, 1.0), (7.0,), (60.0,)])
+@pytest.mark.parametrize(
+    "pieces_s",
+    [(1.0,), (1.9,), (3.0,), (0.3, 2.2, 0.1, 1.0), (*[0.1] * 37, 3.0), (*[1] * 26, 3), (7.0,), (60.0,)],
+)
 def test_each_beat_comes_once_and_in_time_whatever_the_pieces(pieces_s):
     kinds = (["NORMAL"] * 7 + ["PVC"]) * 4 + ["NORMAL"] * 2
     signal, time_s = drawn(kinds)
@@ -36,8 +39,18 @@ def test_each_beat_comes_once_and_in_time_whatever_the_pieces(pieces_s):
     assert beat_column(updates, "rr_ms")[1:] == pytest.approx(1000 * np.diff(beat_column(updates, "time_s")))
     emitted = np.cumsum([len(update.beats) for update in updates])
     assert (emitted >= np.searchsorted(time_s, [update.duration_s - 4 for update in updates])).all()
-    if len(pieces_s) == 1 and pieces_s[0] <= 3:
-        assert max(update.duration_s - beat.time_s for update in updates for beat in update.beats) <= 4
+    delays_s = [update.duration_s - beat.time_s for update in updates for beat in update.beats]
+    assert max(delays_s) <= max(4, max(pieces_s) + 1)
+    assert max(delays_s[2:]) <= max(pieces_s) + 1  # the first two wait for the first analysis
+
+
+def test_the_first_start_time_holds_for_the_whole_stream():
+    first = Stream(FS, start_time="2025-03-01T23:59:58+01:00").feed(quiet(1))
+    for sent in (None, "2025-03-01T23:59:59+01:00"):
+        answer = Stream(FS, state=first.state, start_time=sent).feed(quiet(2)).to_dict()
+        assert answer["start_time"] == "2025-03-01T23:59:58+01:00"
+        assert answer["end_time"] == "2025-03-02T00:00:01+01:00"
+    assert "2025" not in repr(first)
 
 
 def test_a_real_ecg_has_the_beats_of_the_whole_recording(example):
@@ -110,14 +123,6 @@ def test_asystole_is_emitted_for_as_long_as_it_lasts():
     assert emitted_s == [update.duration_s for update in updates if update.duration_s >= emitted_s[0]]
     assert updates[-1].alerts[0].start_s == pytest.approx(time_s[-1], abs=1)
     assert len(beat_column(updates, "time_s")) == 15
-
-
-def test_the_signal_is_analysed_more_often_once_the_rhythm_is_alarming():
-    updates = play(np.hstack([drawn(["NORMAL"] * 25)[0], quiet(20)]), FS)
-    beats_emitted_s = [update.duration_s for update in updates[:20] if len(update.beats)]
-    pause_ends_s = sorted({alert.end_s for update in updates[-12:-1] for alert in update.alerts})
-    assert set(np.diff(beats_emitted_s[-4:])) == {3}
-    assert set(np.diff(pause_ends_s).round(2)) == {2}
 
 
 def test_a_recorder_that_is_not_yet_connected_is_no_asystole():

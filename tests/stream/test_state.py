@@ -19,7 +19,7 @@ PIECE = SIGNAL[:, : 3 * FS]
 
 @pytest.fixture(scope="module")
 def state():
-    """Holds a bit of everything: a spare sample, an episode, a flat stretch, an alert and a warning."""
+    """Holds a bit of everything: a spare sample, an episode, a flat stretch and an alert."""
     return Stream(FS, unit="uV").feed(np.hstack([SIGNAL, np.zeros((1, 3 * FS + 1 - SIGNAL.size % 2))])).state
 
 

@@ -16,7 +16,7 @@ from beatwise.api.queue import Job
 
 _VARY = {"Vary": "Accept, Accept-Encoding"}
 _GZIP = {"Content-Encoding": "gzip"}
-_GZIP_LEVEL = 1  # JSON shrinks to a fifth; the usual level takes three times as long for a sixth
+_GZIP_LEVEL = 1  # the quickest: a caller on a fast link must not wait for it
 _GZIP_FROM_BYTES = 2**12
 _PIECE_BYTES = 3 * 2**16  # pieces of base64 can be joined only if each holds a multiple of three bytes
 _PROGRESS_EVERY_S = 0.5

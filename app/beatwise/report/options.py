@@ -29,6 +29,8 @@ class Identified(Protocol):
     @property
     def patient_issuer(self) -> str | None: ...
     @property
+    def patient_reference(self) -> str | None: ...
+    @property
     def order(self) -> str | None: ...
 
 
@@ -96,14 +98,15 @@ class ReportOptions:
     def about(self, recording: Identified) -> "ReportOptions":
         """Fill in the identifiers that the recording's file gave. Raises InputError if it names another patient."""
         named, issuer, order = map(_line, (recording.patient_id, recording.patient_issuer, recording.order))
-        reference = _PATIENT.fullmatch(named)
-        if named and self.patient_id not in ("", named, reference and reference["id"]):
+        reference = recording.patient_reference or named
+        resource_id = _resource_id(reference)  # None also for a urn, which means nothing outside its file
+        if named and self.patient_id not in ("", named, _resource_id(named)):
             raise _other_patient("patient_id")
-        if reference and self.subject and _resource_id(self.subject) != _resource_id(named):
+        if resource_id and self.subject and _resource_id(self.subject) != resource_id:
             raise _other_patient("subject")
         return replace(
             self,
-            subject=self.subject or (named if reference else None),
+            subject=self.subject or (reference if resource_id else None),
             patient_id=self.patient_id or named,
             patient_issuer=self.patient_issuer or issuer,
             order=self.order or order,
@@ -124,9 +127,9 @@ def is_reference(patient_id: str) -> bool:
     return bool(_PATIENT.fullmatch(patient_id))
 
 
-def _resource_id(reference: str) -> str:
+def _resource_id(reference: str) -> str | None:
     match = _PATIENT.fullmatch(reference)
-    return (match and match["id"]) or reference
+    return match["id"] if match else None
 
 
 def _line(text: str | None) -> str:

@@ -20,7 +20,7 @@ import orjson
 from beatwise.errors import InputError
 from beatwise.measures.alerts import ALERTS
 from beatwise.recording import Recording
-from beatwise.result import RHYTHM_LABELS, RHYTHM_SUBTYPES, UNREADABLE_REASONS, Alert, Episode, Notice
+from beatwise.result import RHYTHM_LABELS, RHYTHM_SUBTYPES, UNREADABLE_REASONS, Alert, Episode
 from beatwise.stream.timeline import MAX_OPEN, Stretch, Timeline
 from beatwise.stream.window import CLOSEST_MARKS_S, WINDOW_S, Window, group_size
 
@@ -31,7 +31,7 @@ _HEADER_BYTES = 1500  # padded, so that a state's length does not creep up with 
 _SAMPLE = np.dtype("<f4")
 _LARGEST_SAMPLE = 1e16  # a recording's own limit, with room for a shifted baseline
 _LONGEST_S, _MAX_LEADS = 1e9, 256
-_MAX_WARNINGS, _MAX_TEXT = 8, 400
+_MAX_TEXT = 400
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,13 @@ class Origin:
 
 @dataclass(frozen=True)
 class Emitted:
-    """How far the answers have come, and what they go on saying until the window is next analysed."""
+    """How far the answers have come."""
 
     settled_s: float = 0.0
     last_beat_s: float | None = None
     first_activity_s: float | None = None  # the first beat, or VF
     timeline: Timeline = field(default_factory=Timeline)
     alerts: tuple[Alert, ...] = ()
-    warnings: tuple[Notice, ...] = ()
     start_time: str | None = field(default=None, repr=False)  # ISO 8601; kept out of logs
 
 
@@ -168,12 +167,11 @@ def _check_emitted(emitted: Emitted, end_s: float) -> None:
     _require(all(0 <= time_s <= end_s + 0.1 for time_s in times_s))
     _require(min(emitted.settled_s, timeline.fixed_s) >= end_s - WINDOW_S)
     _require(edges_s == sorted(edges_s) and len(stretches) <= MAX_OPEN and all(map(_is_sound, stretches)))
-    _require(len(emitted.alerts) <= len(ALERTS) and len(emitted.warnings) <= _MAX_WARNINGS)
+    _require(len(emitted.alerts) <= len(ALERTS))
     _require(all(alert.code in ALERTS and 0 < alert.count < 2**31 for alert in emitted.alerts))
     _require(all(0 <= (alert.confidence or 0) <= 1 for alert in emitted.alerts))
     _require(emitted.start_time is None or datetime.fromisoformat(emitted.start_time))
-    notes: tuple[Alert | Notice, ...] = (*emitted.alerts, *emitted.warnings)
-    texts = (note.code + note.message for note in notes)
+    texts = (alert.message for alert in emitted.alerts)
     _require(all(len(text) <= _MAX_TEXT and text.isprintable() for text in texts))
 
 

@@ -1,6 +1,6 @@
 """One step of a stream: a state and a piece in, an update with the next state out.
 
-The whole window is analysed. Of its beats, those are emitted that have just become old enough; of its
+The whole window is analysed at each piece. Of its beats, those are emitted that have just become old enough; of its
 stretches, those that are not yet fixed.
 """
 
@@ -18,17 +18,16 @@ from beatwise.recording import Recording
 from beatwise.result import Alert, Beats, Findings, ModelId, Notice
 from beatwise.store import ModelStore, shipped_models
 from beatwise.stream.alerts import current_alerts
-from beatwise.stream.beats import NO_BEATS, SAME_BEAT_S, on_stream_clock, settling
+from beatwise.stream.beats import NO_BEATS, on_stream_clock, settling
 from beatwise.stream.state import Emitted, Origin, decode, encode
-from beatwise.stream.timeline import Stretch, in_order, is_steady, split
+from beatwise.stream.timeline import Stretch, in_order, split
 from beatwise.stream.update import StreamUpdate
 from beatwise.stream.window import WINDOW_S, Window
 
 SHORTEST_PIECE_S = 0.1
 INCLUDE_OPTIONS = ("probabilities", "features", "waves")
-SETTLE_S = 1.5  # a beat is judged by the interval after it too
-_LEAST_SETTLE_S = 0.85  # which still shows its T wave
-LONGEST_DELAY_S = 4.0
+# A beat waits this long, which shows its T wave. Any longer, and a next piece of 3 s would make it over 4 s late.
+SETTLE_S = 0.85
 _TOO_SHORT = Notice("too_short", f"The stream ended before {MIN_DURATION_S:g} s, and was not analysed.")
 
 
@@ -56,17 +55,17 @@ def step(
     if piece.start_time and not emitted.start_time:
         emitted = replace(emitted, start_time=piece.start_time.isoformat())
 
-    beats, ended, alerts = NO_BEATS, list[Stretch](), emitted.alerts
+    beats, ended, alerts = NO_BEATS, list[Stretch](), tuple[Alert, ...]()
     if window.end_s < MIN_DURATION_S:
-        emitted = replace(emitted, warnings=(_TOO_SHORT,) if final else ())
-    elif final or _is_due(emitted, window.end_s + piece.duration_s):
+        warnings = [_TOO_SHORT] if final else []
+    else:
         recording = window.recording(piece)
         check_suits(chosen, extras, recording, store)
         found = classified(recording, default, chosen, "waves" in extras, _doubts_af(emitted))
-        settled_s = (
-            math.inf if final else window.end_s - _settle_s(piece.duration_s, _ends_steadily(found, window))
-        )
+        settled_s = math.inf if final else window.end_s - SETTLE_S
         beats, ended, alerts, emitted = _analyse_window(found, window, emitted, settled_s, alert_limits)
+        of_stretches = set(stretch_warnings(found.unreadable, found.rhythms))  # these are of the whole window
+        warnings = [notice for notice in found.warnings if notice not in of_stretches]
 
     rhythms, unreadable = split([*ended, *emitted.timeline.open])
     return StreamUpdate(
@@ -76,7 +75,7 @@ def step(
         rhythms=rhythms,
         unreadable=unreadable,
         alerts=alerts,
-        warnings=(*stretch_warnings(unreadable, rhythms), *emitted.warnings),
+        warnings=(*stretch_warnings(unreadable, rhythms), *warnings),
         open_from_s=math.inf if final else emitted.timeline.fixed_s,
         state=None if final else encode(origin, window.trimmed(emitted.timeline.steady_s), emitted),
         include=extras,
@@ -101,11 +100,6 @@ def _check_length(piece: Recording, final: bool) -> None:
         raise InputError("too_short", detail, "signal")
 
 
-def _is_due(emitted: Emitted, next_end_s: float) -> bool:
-    """A look costs ten times what the rest does, so it waits while the next piece would be soon enough."""
-    return next_end_s - emitted.settled_s > LONGEST_DELAY_S - SAME_BEAT_S
-
-
 def _doubts_af(emitted: Emitted) -> bool:
     """In one window, runs of APCs can pass for AF or flutter. So they stay APCs until that has lasted.
 
@@ -113,23 +107,6 @@ def _doubts_af(emitted: Emitted) -> bool:
     """
     in_af = (one for one in split(emitted.timeline.open)[0] if one.label in ("AFIB", "AFLUTTER"))
     return emitted.settled_s >= WINDOW_S > sum(one.end_s - one.start_s for one in in_af)
-
-
-def _settle_s(piece_s: float, is_steady: bool) -> float:
-    """The beats that are held back call for the next look: after 3 s in a steady rhythm, and otherwise after 2 s.
-
-    They also wait for a whole piece, so with long pieces fewer are held, if that is of any help.
-    """
-    is_tight = _LEAST_SETTLE_S <= LONGEST_DELAY_S - SAME_BEAT_S - piece_s < SETTLE_S
-    return _LEAST_SETTLE_S if is_steady or is_tight else SETTLE_S
-
-
-def _ends_steadily(found: Findings, window: Window) -> bool:
-    """Whether the window ends in beats of a rhythm that needs no close watch."""
-    if not (found.rhythms and len(found.beats)):
-        return False
-    last_beat_s, last = window.start_s + found.beats.time_s[-1], found.rhythms[-1]
-    return is_steady(last) and last.subtype != "UNCERTAIN" and bool(window.end_s - last_beat_s < SETTLE_S)
 
 
 def _analyse_window(
@@ -145,9 +122,6 @@ def _analyse_window(
         vf_s = [max(one.start_s + window.start_s, 0) for one in found.rhythms if one.label == "VF"]
         first_activity_s = min([*settled.time_s[:1].tolist(), *vf_s], default=None)
     alerts = lasting = current_alerts(beats, [*ended, *timeline.open], emitted, window.end_s, limits)
-    of_stretches = set(
-        stretch_warnings(found.unreadable, found.rhythms)
-    )  # these would be of the whole window
     now_emitted = replace(
         emitted,
         settled_s=settled_s,
@@ -155,7 +129,6 @@ def _analyse_window(
         first_activity_s=first_activity_s,
         timeline=timeline,
         alerts=alerts,
-        warnings=tuple(notice for notice in found.warnings if notice not in of_stretches),
     )
     if alerts and ended:
         lasting = current_alerts(beats, timeline.open, now_emitted, window.end_s, limits)

@@ -90,7 +90,7 @@ def _kind(stretch: Stretch) -> str:
     return stretch.label if isinstance(stretch, Episode) else stretch.reason
 
 
-def is_steady(one: Stretch) -> bool:
+def _is_steady(one: Stretch) -> bool:
     return isinstance(one, Episode) and not {one.label, one.subtype} & _UNSTEADY
 
 
@@ -101,8 +101,8 @@ def _steady_until(stretches: Sequence[Stretch], steady_s: float, fixed_s: float)
         is_short_pause = (
             _kind(one) == "PAUSE" and one.end_s - one.start_s < ASYSTOLE_S and one.end_s < fixed_s
         )
-        goes_on = one.start_s <= steady_s + _EDGE_TOLERANCE_S and (is_steady(one) or is_short_pause)
-        if goes_on or (is_steady(one) and end_s - one.start_s >= _STEADY_S):
+        goes_on = one.start_s <= steady_s + _EDGE_TOLERANCE_S and (_is_steady(one) or is_short_pause)
+        if goes_on or (_is_steady(one) and end_s - one.start_s >= _STEADY_S):
             steady_s = max(steady_s, end_s)
     return steady_s
 

@@ -69,3 +69,15 @@ def test_a_bad_value_names_its_flag(analyse, series, flag, value):
 def test_one_patients_details_are_not_put_on_a_folder(analyse, archive, flag, value):
     result = analyse(archive(2), flag, value)
     assert (result.exit_code, flag in result.stderr) == (2, True)
+
+
+def test_a_final_report_is_filed_only_for_the_files_own_patient(analyse, tmp_path):
+    (path := tmp_path / "rr.json").write_text(
+        json.dumps({"rr": [800] * 20, "unit": "ms", "patient_id": "4711"})
+    )
+    (diary := tmp_path / "diary.json").write_text('[{"time_s": 5, "text": "Dizzy"}]')
+    signed = [path, "-f", "hl7", "--status", "final", "--reader", "A", "--order", "A-17", "--events", diary]
+    assert all(part in analyse(*signed).stdout for part in ("PID|1||4711|", "OBR|1|A-17|", "|EC|F|", "Dizzy"))
+    refused = analyse(*signed, "--patient-id", "4712")
+    assert (refused.exit_code, refused.stdout) == (1, "") and "patient_mismatch" in refused.stderr
+    assert analyse(path, "--model-version", "0").exit_code == 1
