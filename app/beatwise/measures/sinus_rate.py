@@ -67,7 +67,8 @@ def _band_changes(rate_bpm: Floats, rr_s: Floats) -> Ints:
     path = [totals.index(min(totals))]
     for origin in origins[:0:-1]:
         path.append(origin[path[-1]])
-    return firsts[1:][np.diff(path[::-1]) != 0]
+    changes: Ints = firsts[1:][np.diff(path[::-1]) != 0]
+    return changes
 
 
 def _mean_bpm(timeline: Timeline, start_s: float, end_s: float) -> float | None:

@@ -37,7 +37,7 @@ def implied_labels(
     in_vt = overlaps(time_s, time_s, [episode for episode in found if episode.label == "VT"])
     in_ventricular_run = is_ventricular & (_in_runs(is_ventricular) | in_vt)
     dominant = _CONDUCTED[np.bincount(labels, minlength=len(BEAT_LABELS))[_CONDUCTED].argmax()]
-    rules = [
+    rules: list[tuple[tuple[str, ...], Mask | bool, int]] = [
         (("VT", "IDIOVENTRICULAR"), True, _PVC),
         (("SVT",), ~is_ventricular | in_ventricular_run, _APC),
         (("PACED",), ~is_ventricular | in_ventricular_run, _PACED),

@@ -21,6 +21,7 @@ _GUTTER_MM = 4
 _ENTRY_LEFT_MM, _ENTRY_MM = 24, 96
 _MAX_ENTRIES = 500
 _UNPADDED: list[Any] = [("LEFTPADDING", (0, 0), (-1, -1), 0), ("RIGHTPADDING", (0, 0), (-1, -1), 0)]
+_NO_LEADING: list[Any] = [("TOPPADDING", (0, 0), (-1, -1), 0), ("BOTTOMPADDING", (0, 0), (-1, -1), 0)]
 
 
 def side_by_side(every: list[Table]) -> Iterator[Flowable]:
@@ -37,8 +38,8 @@ def side_by_side(every: list[Table]) -> Iterator[Flowable]:
 
 
 def _whole(grid: Flowable) -> Flowable:
-    """A page may end between two tables of a column, and not within one."""
-    return platypus.KeepInFrame(0, 0, [grid], mode="overflow")
+    """A page may end between two tables of a column, and not within one: a single cell cannot be split."""
+    return platypus.Table([[grid]], style=[*_UNPADDED, *_NO_LEADING])
 
 
 def full_width(table: Table) -> Iterator[Flowable]:

@@ -65,14 +65,14 @@ class TwelveLeadSheet(Figure):
         self._rhythm_rows = math.ceil((recording.duration_s - 0.1) / _ROW_S)
         self._top = _FOOT_MM + 5 * int((height_mm - _FOOT_MM) // 5)
         self._row_mm = (self._top - _FOOT_MM) / (3 + self._rhythm_rows)
-        heights = [np.ptp(np.nan_to_num(lead)) for lead in self._leads.values()]
+        heights = [float(np.ptp(np.nan_to_num(lead))) for lead in self._leads.values()]
         self._mm_per_mv: float | None = None
         if millivolts := recording.millivolts_per_unit:
             # Leads may overlap, as on a cart. The gain is halved only if one would cross two others.
             self._mm_per_mv = 10 if 10 * millivolts * max(heights) <= 2.5 * self._row_mm else 5
             self._gain = self._mm_per_mv * millivolts
         else:
-            self._gain = _FITTED_MM / (float(np.median(heights)) or max(*heights, 1))
+            self._gain = _FITTED_MM / (float(np.median(heights)) or max(heights) or 1)
 
     def paint(self, pen: Pen) -> None:
         paint_paper(pen, 0, SHEET_MM, _FOOT_MM, self._top)
