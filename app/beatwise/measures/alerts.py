@@ -193,7 +193,7 @@ def _message(code: str, stretch: Stretch, limits: AlertLimits) -> str:
 
 
 def _interval_alerts(timeline: Timeline) -> Iterator[Alert]:
-    """These describe the usual beat, so they point at the longest episode. Limits apply to whole ms."""
+    """These describe the median beat, so they point at the longest episode. Limits apply to whole ms."""
     if (pr_ms := round(sinus_pr_ms(timeline) or 0)) > _LONG_PR_MS:
         message = f"First-degree AV block: the median PR in sinus rhythm is {pr_ms} ms."
         yield _in_longest("av_block_1", timeline.labelled("SINUS"), message)

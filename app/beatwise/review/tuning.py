@@ -18,7 +18,7 @@ class Tuning:
     same_shape: float
     same_in_all: float
     floor: float  # no label is taken to be less likely than this, so that an answer can surprise
-    label_noise: float  # the chance that an answer is wrong
+    label_noise: float  # the probability that an answer is wrong
     caution: float  # how much less is learnt while no answer has confirmed the model
 
 
