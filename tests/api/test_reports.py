@@ -99,3 +99,10 @@ def test_strips_of_another_shape_are_refused(client, analysed, strips):
         client.post("/v1/rr", json=RR | {"strips": strips}),
     ):
         assert problem(reply, 422, "invalid_field")["field"] == "strips"
+
+
+def test_a_resting_ecgs_report_has_its_intervals_unasked(client, segment):
+    names = ["I", "II", *(f"V{number}" for number in range(1, 7))]
+    resting = segment | {"signal": [segment["signal"]] * 8, "lead_names": names, "unit": "mV"}
+    assert "8633-0^QRS duration" in client.post("/v1/ecg?format=hl7", json=resting).text
+    assert "qrs_ms" not in client.post("/v1/ecg", json=resting).json()["summary"]

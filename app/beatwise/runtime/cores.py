@@ -14,7 +14,7 @@ T = TypeVar("T")
 def parallel_map(tasks: Sequence[Callable[[], T]], cores: int, reports_progress: bool = False) -> list[T]:
     """Return each task's result. This thread takes tasks too, so it never waits for a helper to be free.
 
-    Only this thread meets checkpoints and is heard to report progress. Once a task fails, no other is begun.
+    Only this thread meets checkpoints and reports progress. Once a task fails, no other is begun.
     """
     waiting, done = deque(enumerate(tasks)), dict[int, T]()
 
