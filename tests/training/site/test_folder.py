@@ -87,10 +87,10 @@ def test_episodes_join_the_beats_and_cover_only_what_they_can(site):
             "Line 4 has the unknown label 'X'",
         ),
         (lambda time_s, symbols: (1000 * time_s, symbols), "the recording ends at 60.0 s"),
-        (lambda time_s, symbols: (time_s[:-1] + 0.35, symbols[:-1]), "do not fall on its beats"),
         (lambda time_s, symbols: (time_s / 2, symbols), "do not fall on its beats"),
         (lambda time_s, symbols: (np.repeat(time_s, 2), np.repeat(symbols, 2)), "two beats at"),
         (lambda time_s, symbols: (-time_s, symbols), "Line 2 has '-0."),
+        (lambda time_s, symbols: (["#N/A", *time_s[1:]], symbols), "Line 2 has '#N/A'"),
         (lambda time_s, symbols: ([], []), "no labels"),
     ],
 )
@@ -99,6 +99,12 @@ def test_labels_that_cannot_be_trusted_are_named_and_left_out(site, change, word
     write_beats(site.folder / "a.csv", *change(*site.add("a", with_annotations=False)))
     assert words in problems(site.folder)["a.csv"]
     assert [record.name for record in read_folder(site.folder).records] == ["good"]
+
+
+def test_marks_between_the_steepest_waves_are_named_but_kept_as_pacing_looks_so(site):
+    time_s, symbols = site.add("a", with_annotations=False)
+    write_beats(site.folder / "a.csv", time_s[:-1] + 0.5, symbols[:-1])
+    assert "Note: a.csv: Its marks may not fit the signal" in read_folder(site.folder).describe()
 
 
 def test_every_other_file_that_is_not_used_is_named(site):

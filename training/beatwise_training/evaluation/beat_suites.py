@@ -185,7 +185,7 @@ def _whole_records_report(
 ) -> Report:
     predictions = {record: evaluator.whole(record, leads) for record in chosen}
     by_record = {record: compare_whole(record, prediction) for record, prediction in predictions.items()}
-    report, runs = beats_report(by_record, findings), {}
+    report, runs = beats_report(by_record, findings), dict[str, Hits]()
     counts = [pairs.counts() for pairs in by_record.values()]
     for kind in (kind for kind in "VS" if kind in findings):
         if f1s := [own[kind].f1 for own in counts if own[kind].present >= MIN_CASES_FOR_SPREAD]:

@@ -133,7 +133,7 @@ def patch(evaluator: Evaluator) -> Report:
                 within(clock_s, prediction.unreadable if name == "noise" else called),
             )
         by_step[record] = {name: Counts.of(truth, call) for name, (truth, call) in masks.items()}
-        by_strip[record] = {name: Counts.of(truth.any(), call.any()) for name, (truth, call) in masks.items()}
+        by_strip[record] = {name: Counts.of(any(truth), any(call)) for name, (truth, call) in masks.items()}
     report = findings_report(by_step)
     report.figures |= {"mean F1": _mean_f1(by_step), "mean F1 by strip": _mean_f1(by_strip)}
     return report
@@ -179,18 +179,33 @@ def _false_findings_report(judged: Judged) -> Report:
     by_kind = {kind: [one for one in findings if one.kind == kind] for kind in FINDINGS}
     report = Report(figures)
     report.tables["totals"] = [
-        {"finding": kind, "called": len(own), "judged": len(judged_findings(own)[0])}
-        | {"false": count_false(own), "sure and false": count_sure_false(own)}
+        {
+            "finding": kind,
+            "called": len(own),
+            "judged": len(judged_findings(own)[0]),
+            "false": count_false(own),
+            "sure and false": count_sure_false(own),
+        }
         for kind, own in by_kind.items()
     ]
     report.tables[RECORDS_TABLE] = [
-        {"database": record.database, "record": record.name, "false": count_false(own)}
-        | {"readable": 100 - percent(unreadable_s[record], prediction.duration_s)}
+        {
+            "database": record.database,
+            "record": record.name,
+            "false": count_false(own),
+            "readable": 100 - percent(unreadable_s[record], prediction.duration_s),
+        }
         for record, (prediction, own) in judged.items()
     ]
     report.tables["false"] = [
-        {"database": record.database, "record": record.name, "finding": one.kind}
-        | {"start_s": float(one.span[0]), "end_s": float(one.span[1]), "confidence": float(one.confidence)}
+        {
+            "database": record.database,
+            "record": record.name,
+            "finding": one.kind,
+            "start_s": float(one.span[0]),
+            "end_s": float(one.span[1]),
+            "confidence": float(one.confidence),
+        }
         for record, (_, own) in judged.items()
         for one in own
         if one.is_false

@@ -83,7 +83,7 @@ def add_hits(report: Report, table: str, hits: Mapping[str, Hits]) -> None:
     """Add Se and +P of runs or episodes, where the reference has any."""
     rows = {name: {"Se": own.sensitivity, "+P": own.predictivity} for name, own in hits.items()}
     report.tables[table] = [
-        {"finding": name, "present": own.present, "called": own.called} | rows[name]
+        {"finding": name, "present": own.present, "called": own.called, **rows[name]}
         for name, own in hits.items()
     ]
     report.figures |= {

@@ -93,7 +93,8 @@ def rr_surgery(evaluator: Evaluator) -> Report:
     by_record = {}
     for record in evaluator.records("vitaldb"):
         prediction = evaluator.intervals(record)
-        time_s, symbols = (column[1:] for column in record.beats())
+        time_s, symbols = record.beats()
+        time_s, symbols = time_s[1:], symbols[1:]  # the first beat closes no interval
         scored = (symbols != "Q") & ~within(time_s, record.rhythm("NOISE", "UNKNOWN"))
         in_af, called_af = (
             within(time_s, record.rhythm("AFIB")),

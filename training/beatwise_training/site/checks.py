@@ -19,10 +19,18 @@ _FEWEST_CHECKED = 5
 _STEEPER_SHARE = 0.7  # marks that fall anywhere give a half
 _MATCHED_SHARE = 0.8  # of the beats of an RR series; marks that fall anywhere match under a half
 _SLOPE_S = 0.02
+_MISFIT = (
+    "Its marks do not fit the signal: they do not fall on its beats. Check that they belong to this "
+    "recording and count from its start, and that the signal is not noise throughout."
+)
+_OFF_STEEPEST = (
+    "Its marks may not fit the signal: they keep step with it, but the steepest waves lie between them. "
+    "Unless those are pacing spikes, the marks are shifted in time, and the record's figures are wrong."
+)
 
 
-def check_marks(reference: Reference, source: Source) -> None:
-    """Raise InputError if there are no labels, or if they seem to belong to another recording or clock."""
+def check_marks(reference: Reference, source: Source) -> tuple[str, ...]:
+    """Return any cautions. Raises InputError if there are no labels, or they are of another recording or clock."""
     time_s = reference.beats.time_s
     ends_s = [
         *time_s[-1:],
@@ -38,12 +46,17 @@ def check_marks(reference: Reference, source: Source) -> None:
         )
     if (twice := np.flatnonzero(np.diff(time_s) == 0)).size:
         raise invalid_labels(f"It has two beats at {time_s[twice[0]]:.3f} s.")
-    on_beats = _on_qrs(time_s, source) if isinstance(source, Recording) else _on_rr_beats(time_s, source)
-    if len(time_s) >= _FEWEST_CHECKED and not on_beats:
-        raise invalid_labels(
-            "Its marks do not fit the signal: they do not fall on its beats. Check that they belong to "
-            "this recording, and count from its start."
-        )
+    if len(time_s) < _FEWEST_CHECKED:
+        return ()
+    if isinstance(source, Recording):
+        shares = _steeper_shares(time_s, source)
+        if shares.max() >= _STEEPER_SHARE:
+            return ()
+        if shares.min() <= 1 - _STEEPER_SHARE:
+            return (_OFF_STEEPEST,)
+    elif _on_rr_beats(time_s, source):
+        return ()
+    raise invalid_labels(_MISFIT)
 
 
 def limited_to_coverage(labels: Labels, duration_s: float) -> Labels:
@@ -77,8 +90,8 @@ def limited_to_coverage(labels: Labels, duration_s: float) -> Labels:
     )
 
 
-def _on_qrs(time_s: Floats, recording: Recording) -> bool:
-    """Tell whether some lead is steeper near the marks than half-way to the next, for most marks."""
+def _steeper_shares(time_s: Floats, recording: Recording) -> Floats:
+    """Return, for each lead, the share of the marks at which it is steeper than half-way to the next."""
     chosen = np.unique(np.linspace(0, len(time_s) - 1, min(len(time_s), _MARKS_CHECKED)).astype(int))
     following_s = np.diff(time_s, append=np.inf)[chosen].clip(max=0.8)
     reach_s = np.minimum(following_s / 4, MATCH_WINDOW_S)[:, None] * np.linspace(-1, 1, 61)
@@ -92,8 +105,8 @@ def _on_qrs(time_s: Floats, recording: Recording) -> bool:
         return steepest
 
     at_marks, between = steepness(time_s[chosen]), steepness(time_s[chosen] + following_s / 2)
-    share_steeper = (at_marks > between).sum(axis=1) / np.maximum((at_marks != between).sum(axis=1), 1)
-    return bool(share_steeper.max() >= _STEEPER_SHARE)
+    shares: Floats = ((at_marks > between).sum(axis=1) + 0.5) / ((at_marks != between).sum(axis=1) + 1)
+    return shares
 
 
 def _on_rr_beats(time_s: Floats, series: RRSeries) -> bool:

@@ -183,7 +183,7 @@ def _read_labels(path: Path, source: Source) -> Labels:
         return saved_review.read_review(path, source)
     table = open_label_table(path) if path.suffix.lower() in _TABLE_SUFFIXES else None
     labels = read_label_table(table, source) if table else read_annotations(path, source)
-    check_marks(labels.reference, source)
+    labels = replace(labels, cautions=labels.cautions + check_marks(labels.reference, source))
     return limited_to_coverage(labels, source.duration_s)
 
 

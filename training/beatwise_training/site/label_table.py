@@ -135,9 +135,11 @@ def _episodes(rows: list[tuple[int, dict[str, str]]], table: Table, source: Sour
 
 def _time(row: Row, column: str, line: int) -> float:
     """Read a number, with a decimal point or comma, or hours:minutes:seconds."""
-    if not (found := _TIME.fullmatch(row[column].replace(",", "."))):
+    may_be_thousands = column in ("time_ms", "sample") and re.search(r",\d{3}$", row[column])
+    if may_be_thousands or not (found := _TIME.fullmatch(row[column].replace(",", "."))):
         raise invalid_labels(
-            f"Line {line} has {row[column][:20]!r} as its {column}. Give the time since the recording began."
+            f"Line {line} has {row[column][:20]!r} as its {column}. "
+            "Give the time since the recording began, as a plain number."
         )
     hours, minutes, seconds = (float(part or 0) for part in found.groups())
     return 3600 * hours + 60 * minutes + seconds

@@ -124,7 +124,7 @@ def _is_averaged(name: str, patient: Mapping[str, Ratio]) -> bool:
 
 
 def _beat_ratios(pairs: BeatPairs) -> dict[str, Ratio]:
-    counts, figures = pairs.counts(), {}
+    counts, figures = pairs.counts(), dict[str, Ratio]()
     for name in BEAT_CLASSES:
         own = counts[name]
         figures |= _hit_ratios(name, Hits(own.true_positives, own.present, own.true_positives, own.called))
@@ -132,7 +132,7 @@ def _beat_ratios(pairs: BeatPairs) -> dict[str, Ratio]:
     truth, call = aami_classes(pairs.truth), aami_classes(pairs.call)
     true_negatives = np.count_nonzero((truth != "V") & (call != "V") & (call != NO_BEAT))
     false_v = np.count_nonzero((call == "V") & ~np.isin(truth, ["V", *EXCUSED["V"]]))
-    figures["V FPR"] = Ratio(false_v, false_v + true_negatives)
+    figures["V FPR"] = Ratio(int(false_v), int(false_v + true_negatives))
     figures["calibration error"] = _calibration(confidence.judged_calls(pairs)["S and V calls"])
     return figures
 

@@ -12,6 +12,7 @@ from beatwise.formats.readers.text import encoding_of
 from beatwise_training.site.records import invalid_labels
 
 _HEAD_BYTES = 2**16
+_COMMENT = re.compile(r"#(?![#A-Z/0]{3,}[!?]?$)")  # but not a spreadsheet's error, such as #N/A
 _TITLE_LINES = 20  # that may stand above the header
 
 
@@ -31,8 +32,8 @@ class Table:
             )
             try:
                 for cells in reader:
-                    cells = [cell.strip().strip("\x1a") for cell in cells]
-                    if any(cells) and not cells[0].startswith("#"):
+                    cells = [" ".join(cell.strip("\x1a").split()) for cell in cells]
+                    if any(cells) and not _COMMENT.match(cells[0]):
                         row = {name: "".join(cells[at : at + 1]) for name, at in self.columns.items()}
                         yield self.header_line + reader.line_num, row
             except csv.Error:
