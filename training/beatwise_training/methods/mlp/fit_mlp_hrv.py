@@ -15,7 +15,7 @@ from beatwise.manifest import ModelEntry
 from beatwise.methods.mlp.classifier import CLASSES, FEATURES
 from beatwise.result import BEAT_LABELS
 from beatwise.store import ModelStore
-from beatwise_training.data.datasets import Texts, records
+from beatwise_training.data.datasets import VITALDB, Texts, records
 from beatwise_training.evaluation.confidence import calibration_error
 from beatwise_training.evaluation.windows import Scores, markdown_table, on_new_patients, one_against_rest
 from beatwise_training.export import Graph
@@ -31,14 +31,14 @@ ENTRY = ModelEntry(
     description=(
         "Labels each window of 32 RR intervals from eleven HRV measures, with an 11-20-5 network. It takes "
         "the intervals of an ECG from the Pan-Tompkins detector. Its answer is in windows; beats, rhythms "
-        "and unreadable stretches come from the default model. It learned BII from synthetic examples."
+        "and unreadable stretches come from the default model. It learned BII mostly from synthetic examples."
     ),
     source="Mohammadzadeh-Asl and Setarehdan, Neural Network Based Arrhythmia Classification Using Heart "
     "Rate Variability Signal",
     inputs=["ecg", "rr"],
     labels=list(BEAT_LABELS),
     window_labels=list(CLASSES),
-    training_data=["mitdb", "svdb", "ltafdb", *rhythm_windows.VF_DATABASES],
+    training_data=["mitdb", "svdb", "ltafdb", *rhythm_windows.VF_DATABASES, VITALDB],
     max_duration_s=DEFAULT_LIMITS.max_duration_s,
 )
 _HIDDEN_UNITS = 20
@@ -134,8 +134,9 @@ def _paper_protocol(examples: Examples, rng: np.random.Generator) -> str:
 def _cross_validation(examples: Examples, rng: np.random.Generator, seed: int) -> str:
     rows: list[list[str | float | None]] = []
     designs = {
-        "Trained to be unsure (shipped)": np.ones(len(examples), bool),
-        "Left out": examples.labels != NO_CLASS,
+        "All (shipped)": np.ones(len(examples), bool),
+        "Without those of no class": examples.labels != NO_CLASS,
+        "Without vitaldb": ~np.char.startswith(examples.patients, VITALDB),
     }
     for design, used in designs.items():
         probabilities = np.zeros((len(examples), len(CLASSES)))
@@ -154,7 +155,7 @@ def _cross_validation(examples: Examples, rng: np.random.Generator, seed: int) -
             ]
         )
     return markdown_table(
-        ["Windows of no class", "Right", "Calibration error", "Wrong with confidence over 0.9"], rows
+        ["Training windows", "Right", "Calibration error", "Wrong with confidence over 0.9"], rows
     )
 
 

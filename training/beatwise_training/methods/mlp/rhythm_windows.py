@@ -8,7 +8,7 @@ from beatwise.arrays import Floats, Mask
 from beatwise.methods.mlp.classifier import CLASSES, INTERVALS, find_windows, measure
 from beatwise.methods.rr_features import cut_windows
 from beatwise.methods.rr_windows import as_table
-from beatwise_training.data.datasets import Record, Span, Texts, records
+from beatwise_training.data.datasets import VITALDB, Record, Span, Texts, records
 from beatwise_training.evaluation.windows import share_within
 from beatwise_training.methods.rr_examples import NO_CLASS, Examples, draw
 
@@ -16,7 +16,8 @@ NOT_VF = "NOT_VF"  # all that is known of the other windows of a database that m
 VF_DATABASES = ("cudb", "vfdb")
 PAPER_COUNTS = {"NSR": 835, "PVC": 57, "AF": 322, "VF": 78, "BII": 25}
 
-_NOT_SINUS = ("AFIB", "AFL", "BII", "B3", "P", "NOD", "SVTA", "IVR", "VFL")
+_NOT_SINUS = ("AFIB", "AFL", "BII", "B3", "P", "NOD", "SVTA", "IVR", "VFL", "AVB", "SND", "MAT")
+_DROPPED_BEAT = 1.5  # of a window's shortest interval
 _WINDOWS_OF_A_CLASS = 80  # from one patient, so that no one patient defines a class
 _SYNTHETIC_WINDOWS = 8  # of each kind, from one patient
 _MARGIN_S = 0.1  # between a detector's mark and an expert's
@@ -37,10 +38,16 @@ def reference_labels(record: Record, start_s: Floats, end_s: Floats) -> Texts:
         first, last = time_s[chosen].searchsorted([start_s + _MARGIN_S, end_s + _MARGIN_S])
         return np.asarray(last > first)
 
+    # VitalDB does not give the degree of a block. It is the second where beats are dropped and none is early.
+    blocked = (share("AVB") > 0.5) & ~holds(symbols != "N")
+    for window in np.flatnonzero(blocked):
+        rr_s = np.diff(time_s[(time_s >= start_s[window]) & (time_s <= end_s[window])])
+        blocked[window] = rr_s.max() > _DROPPED_BEAT * rr_s.min()
+
     rules = {
         "VF": fibrillation > 0.5,
         "AF": share("AFIB") > 0.5,
-        "BII": share("BII") > 0.5,
+        "BII": (share("BII") > 0.5) | blocked,
         NO_CLASS: share(*_NOT_SINUS) + fibrillation > 0,
         "PVC": holds(np.isin(symbols, ["V", "r"])),
         "NSR": ~holds(~np.isin(symbols, ["N", "L", "R", "B"])),
@@ -55,6 +62,10 @@ def training_examples(data: Path, rng: np.random.Generator) -> Examples:
         parts.append(_examples(record, find_windows(record.recording()), rng))
     for record in records(data, "train", "mitdb", "svdb", "ltafdb"):
         parts.append(_examples(record, cut_windows(record.beats()[0], INTERVALS, record.fibrillation()), rng))
+    for record in records(data, "train", VITALDB):
+        windows_s = cut_windows(record.beats()[0], INTERVALS, record.rhythm("NOISE", "UNKNOWN"))
+        if len(windows_s):
+            parts.append(_examples(record, windows_s, rng))
     return Examples.joined(parts)
 
 
