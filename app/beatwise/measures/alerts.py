@@ -195,12 +195,14 @@ def _message(code: str, stretch: Stretch, limits: AlertLimits) -> str:
 def _interval_alerts(timeline: Timeline) -> Iterator[Alert]:
     """These describe the median beat, so they point at the longest episode. Limits apply to whole ms."""
     if (pr_ms := round(sinus_pr_ms(timeline) or 0)) > _LONG_PR_MS:
-        message = f"First-degree AV block: the median PR in sinus rhythm is {pr_ms} ms."
+        message = (
+            f"Possible first-degree AV block: the PR in sinus rhythm is {pr_ms} ms. Measure it on the trace."
+        )
         yield _in_longest("av_block_1", timeline.labelled("SINUS"), message)
     intervals = median_intervals(timeline)
     qrs_ms, qtc_ms = intervals["qrs_ms"], round(intervals["qtc_fridericia_ms"] or 0)
     if qtc_ms > _LONG_QTC_MS and qrs_ms and round(qrs_ms) < _WIDE_QRS_MS:
-        message = f"Long QT: the QTc (Fridericia) is {qtc_ms} ms, with a narrow QRS. Measure it on the trace."
+        message = f"Possible long QT: the QTc (Fridericia) is {qtc_ms} ms. Measure it on the trace."
         with_beats = [stretch for stretch in timeline.stretches if stretch.rate_bpm]
         if stretches := timeline.labelled("SINUS") or with_beats:
             yield _in_longest("long_qt", stretches, message)

@@ -2,7 +2,7 @@
 
 The model errs alike on beats that are alike. So for each class, its error on the probit scale is taken to be a
 Gaussian process over the beats, scaled so that before any answer each probability is the model's own. The answers
-are fitted by expectation propagation (Rasmussen and Williams 2006, section 3.6), each with a probability of being wrong.
+are fitted by expectation propagation (Rasmussen and Williams 2006, section 3.6), each of which may be wrong.
 """
 
 import math
