@@ -43,7 +43,7 @@ def test_the_api_docs_open_beside_the_analysis(viewer):
     drop_made_up(viewer)
     with viewer.context.expect_page() as opened:
         viewer.get_by_role("link", name="API docs").click()
-    opened.value.wait_for_url("**/docs")
+    opened.value.wait_for_url("**/docs", wait_until="commit")
     expect(viewer.locator("#paper")).to_be_visible()
 
 
