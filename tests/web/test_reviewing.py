@@ -129,7 +129,7 @@ def test_a_family_is_drawn_and_keeps_the_labels_given_one_by_one(viewer):
 def test_the_reader_is_told_of_episodes_that_go_and_come(viewer):
     drop_made_up(viewer)
     press(viewer, "r", "r", "t")
-    edit(viewer, "s", says="Episodes: VT 1 → 0, SVT 0 → 1.")
+    edit(viewer, "s", says="Episodes: VT 1 → 0, SVT 0 → 1. Warning: an urgent episode is overruled.")
     expect(viewer.locator("#alerts")).not_to_contain_text("Ventricular tachycardia")
     edit(viewer, "Control+z", says="Episodes: VT 0 → 1, SVT 1 → 0.")
     expect(viewer.locator("#alerts .urgent").filter(has_text="Ventricular tachycardia")).to_have_count(1)

@@ -23,7 +23,7 @@ export function showOutcomes(review) {
     const beats = undone
       ? `Undone: ${done(edit, after, before)}.`
       : `${done(edit, before, after)}. ${counted(followers(before, after), "other beat")} changed.`;
-    say(beats + episodeChanges(before, after));
+    say(beats + episodeChanges(before, after) + (undone ? "" : overruled(before, after)));
     if (undone) showPlace(view, edit);
   });
 }
@@ -51,6 +51,14 @@ function done(edit, before, after) {
   if (label === NOT_A_BEAT) return `${beats} deleted${exceptions}`;
   if (number === 1 && after.beatCount === before.beatCount + 1) return `1 beat added as ${mark}`;
   return `${beats} labelled ${mark}${exceptions}`;
+}
+
+/** The warning itself stands above the overview, which is often out of sight. */
+function overruled(before, after) {
+  const messages = ({ result }) =>
+    result.warnings.filter(({ code }) => code === "urgent_episode_overruled").map(({ message }) => message);
+  const isNew = messages(after).some((message) => !messages(before).includes(message));
+  return isNew ? " Warning: an urgent episode is overruled." : "";
 }
 
 /** How many beats the service gave another label, without the reader's saying so. */
