@@ -137,7 +137,7 @@ def test_episodes_have_their_subtype_and_rate_and_sort(viewer, monkeypatch):
         "Slowest": ["3° block", "AF", "VT", "Flat"],
         "Most urgent": ["VT", "3° block", "Flat", "AF"],
     }.items():
-        viewer.get_by_label("Order").select_option(label=order)
+        viewer.get_by_label("Order", exact=True).select_option(label=order)
         expect(viewer.locator("#episode-list tbody th")).to_have_text(expected)
     press(viewer, "ArrowDown", "ArrowDown")
     expect(viewer.locator("#selection")).to_have_text(re.compile("Third-degree AV block from 1:00 .* 35 bpm"))
