@@ -34,8 +34,21 @@ def example():
 @pytest.fixture(scope="session")
 def released_folder(tmp_path_factory):
     """The model folder of release 1.0.0."""
+    return models_at("b17eaad", tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def format_2_folder(tmp_path_factory):
+    """The model folder of release 1.1.0."""
+    return models_at("0230d73", tmp_path_factory)
+
+
+def models_at(commit, tmp_path_factory):
     archive = subprocess.run(
-        ["git", "archive", "b17eaad:models"], cwd=Path(__file__).parents[1], capture_output=True, check=False
+        ["git", "archive", f"{commit}:models"],
+        cwd=Path(__file__).parents[1],
+        capture_output=True,
+        check=False,
     )
     if archive.returncode:
         pytest.skip("needs the history of a git clone")

@@ -172,11 +172,16 @@ def revise(
 
 
 def classified(
-    source: Source, default: Model, chosen: Model, with_waves: bool, keep_apcs: bool = False
+    source: Source,
+    default: Model,
+    chosen: Model,
+    with_waves: bool,
+    keep_apcs: bool = False,
+    is_live: bool = False,
 ) -> Findings:
     classified_at = 0.5 if chosen is not default else 0.75 if with_waves else 1  # of the whole work
     with progress_between(0, classified_at):
-        findings = context.classify(source, default, keep_apcs)
+        findings = context.classify(source, default, keep_apcs, is_live)
     if chosen is not default:
         with stage("method"):
             findings = _published_method(source, findings, chosen)
@@ -192,8 +197,8 @@ def _revised(
 ) -> Analysis:
     with stage("review"):
         revision = Revision(state, corrections)
-        same_model = store.has_version(state.facts.rhythm_model_version)
-        findings, review = revision.findings(same_model, "families" in extras), revision.review(extras)
+        model = store.with_version(state.facts.rhythm_model_version) or store.get(DEFAULT_MODEL)
+        findings, review = revision.findings(model, "families" in extras), revision.review(extras)
         if "state" in extras:
             from beatwise.review.packing import pack
 

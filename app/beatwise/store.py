@@ -114,8 +114,8 @@ class ModelStore:
         """Return what finds the beats and rhythms for `model`: itself, or for a published method `context`."""
         return model if model.entry.method == DEFAULT_MODEL else self._models[DEFAULT_MODEL]
 
-    def has_version(self, version: str) -> bool:
-        return any(model.entry.version == version for model in self._models.values())
+    def with_version(self, version: str) -> Model | None:
+        return next((model for model in self._models.values() if model.entry.version == version), None)
 
 
 @cache

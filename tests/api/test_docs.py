@@ -40,7 +40,8 @@ def run(client, folder, language, code):
 def codes_in_source(*makers):
     """Return the first argument of each call to these, and to any function whose first is a `code`."""
     codes = set()
-    for path in (ROOT / "app/beatwise").rglob("*.py"):
+    clinical = ROOT / "app/beatwise/formats/writers/codes.py"  # those of LOINC and SNOMED CT
+    for path in set((ROOT / "app/beatwise").rglob("*.py")) - {clinical}:
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         functions = (node for node in nodes if isinstance(node, ast.FunctionDef) and node.args.args)
         wrappers = [one.name for one in functions if one.args.args[0].arg == "code"]

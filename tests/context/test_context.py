@@ -9,7 +9,8 @@ from scipy.signal import resample_poly
 
 import beatwise
 from beatwise.context import blocks as context_blocks
-from beatwise.context.detection import find_beats, search_back
+from beatwise.context.candidates import search_back
+from beatwise.context.detection import find_beats
 from beatwise.example import example_recording
 from drawn_rhythms import FS, drawn_ecg, seconds_of
 

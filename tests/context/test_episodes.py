@@ -1,13 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from beatwise.context.columns import Rhythms
-from beatwise.context.episodes import episodes
-from beatwise.context.evidence import Evidence, Waveform
-from beatwise.context.rates import weighed_by_rate
-from beatwise.context.rhythms import atrial_arrhythmia, persisting
+from beatwise.context.confidence import FINDINGS, PAUSE, TERMS
+from beatwise.context.episodes import find_episodes
+from beatwise.context.intervals import with_drift
 from beatwise.result import BEAT_LABELS, Episode, Unreadable
 
 # Each letter is a beat: its label, the interval that it closes, and what else is known of it.
@@ -21,20 +22,30 @@ BEATS = {
     "f": ("NORMAL", 0.7, {"AFIB": 0.95, "p_wave": 0}),
     "l": ("NORMAL", 0.7, {"AFLUTTER": 0.95}),
     "t": ("NORMAL", 0.33, {"SVT": 0.9}),
-    "w": ("LBBB", 0.38, {"SVT": 0.7, "VT": 0.25}),
-    "j": ("NORMAL", 1.4, {"JUNCTIONAL": 0.45, "AV_BLOCK_3": 0.3}),
+    "w": ("LBBB", 0.38, {"SVT": 0.4, "VT": 0.58}),
+    "j": ("NORMAL", 1.4, {"JUNCTIONAL": 0.55, "ATRIAL": 0.2}),
     "3": ("PVC", 2.2, {"AV_BLOCK_3": 0.9}),
-    "u": ("NORMAL", 0.8, {"AFIB": 0.3, "PACED": 0.33}),
+    "u": ("NORMAL", 0.8, {"AFIB": 0.3, "JUNCTIONAL": 0.3}),
     "s": ("NORMAL", 0.38, {}),
-    "b": ("NORMAL", 1.6, {"stray_p": 0.9, "blocked_p": 0.9}),
-    "p": ("NORMAL", 0.85, {"pr_s": 0.26}),
+    "b": ("NORMAL", 1.6, {"AV_BLOCK_2": 0.95, "stray_p": 0.9, "blocked_p": 0.9}),
+    "c": ("NORMAL", 0.8, {"AV_BLOCK_2": 0.95}),
+    "B": ("NORMAL", 1.5, {"AV_BLOCK_2": 0.95, "wenckebach": 0.9}),
+    "C": ("NORMAL", 0.85, {"AV_BLOCK_2": 0.95, "wenckebach": 0.9}),
     "x": ("NORMAL", 1.6, {"stray_p": 0.9}),
     "d": ("NORMAL", 1.6, {}),
     "?": ("UNKNOWN", 0.8, {}),
     "_": ("NORMAL", 3.5, {}),
+    "-": ("NORMAL", 3.5, {"hidden_beat": 0.8}),
     "=": ("NORMAL", 4.5, {"hidden_beat": 0.3}),
+    "#": ("NORMAL", 4.5, {"hidden_beat": 0.8}),
 }
-WAVEFORM = {"p_wave": 0.9, "stray_p": 0.0, "blocked_p": 0.0, "pr_s": 0.16, "hidden_beat": 0.0}
+WAVEFORM = {"p_wave": 0.9, "stray_p": 0, "blocked_p": 0, "wenckebach": 0, "hidden_beat": 0}
+# With these weights, a finding's confidence is the probability of its rhythm, or for a run that of its beats.
+WEIGHTS = {
+    name: [float(term == ("beats" if name == "idioventricular" else "rhythm")) for term in TERMS]
+    for name in (*(finding for finding, _ in FINDINGS.values()), PAUSE)
+}
+MODEL = SimpleNamespace(entry=SimpleNamespace(parameters={"episodes": {"confidence": WEIGHTS}}))
 
 
 def rhythm_probabilities(known):
@@ -46,13 +57,15 @@ def rhythm_probabilities(known):
 
 def rhythms(pattern, breaks=(), waveform=True):
     labels, rr_s, known = zip(*(BEATS[letter] for letter in pattern), strict=True)
-    waves = Waveform(*(np.array([beat.get(*usual) for beat in known], float) for usual in WAVEFORM.items()))
-    probabilities = np.eye(len(BEAT_LABELS))[[BEAT_LABELS.index(label) for label in labels]]
-    evidence = Evidence(
-        np.array(rr_s), probabilities, rhythm_probabilities(known), waves if waveform else None
+    columns = {
+        name: np.array([beat.get(name, usual) for beat in known], float) for name, usual in WAVEFORM.items()
+    }
+    columns = (columns if waveform else {}) | {"rhythms": rhythm_probabilities(known).values}
+    probabilities, time_s = (
+        np.eye(len(BEAT_LABELS))[[BEAT_LABELS.index(label) for label in labels]],
+        np.cumsum(rr_s),
     )
-    time_s, in_af = np.cumsum(rr_s), atrial_arrhythmia(evidence.rhythms, np.zeros(len(rr_s)))
-    return episodes(time_s, evidence, in_af, breaks, time_s[-1] + 0.3)
+    return find_episodes(time_s, np.array(rr_s), probabilities, columns, breaks, time_s[-1] + 0.3, MODEL)
 
 
 def between_sinus(middle, **options):
@@ -85,13 +98,12 @@ def test_a_lone_beat_between_unreadable_stretches_is_not_sinus_rhythm():
         ("w" * 12, "OTHER", "WIDE_TACHYCARDIA"),
         ("j" * 12, "OTHER", "JUNCTIONAL"),
         ("3" * 12, "OTHER", "AV_BLOCK_3"),
-        ("u" * 12, "OTHER", "UNCERTAIN"),
         ("////", "PACED", None),
         ("f" * 30, "AFIB", None),
         ("l" * 30, "AFLUTTER", None),
         ("bbbb", "AV_BLOCK_2", "TWO_TO_ONE"),
-        ("bnnbnnb", "AV_BLOCK_2", "MOBITZ_2"),
-        ("pbnpbnpb", "AV_BLOCK_2", "MOBITZ_1"),
+        ("cbccbccb", "AV_BLOCK_2", "MOBITZ_2"),
+        ("CBCCBCCB", "AV_BLOCK_2", "MOBITZ_1"),
         ("d", "SA_BLOCK", None),
         ("x", "OTHER", "UNCERTAIN"),
         ("???", "OTHER", "UNCERTAIN"),
@@ -105,10 +117,10 @@ def test_each_rhythm_is_found_between_sinus_rhythm(middle, label, subtype):
 
 
 @pytest.mark.parametrize(
-    ("middle", "chance"), [("t" * 12, 0.9), ("j" * 12, 0.75), ("f" * 30, 0.95), ("=", 0.7)]
+    ("middle", "probability"), [("t" * 12, 0.9), ("j" * 12, 0.75), ("f" * 30, 0.95), ("=", 0.7)]
 )
-def test_confidence_is_the_probability_of_the_label(middle, chance):
-    assert between_sinus(middle).confidence == pytest.approx(chance, abs=0.01)
+def test_confidence_is_the_probability_of_the_label(middle, probability):
+    assert between_sinus(middle).confidence == pytest.approx(probability, abs=0.01)
 
 
 def test_an_episode_has_the_rate_of_its_own_beats():
@@ -129,15 +141,24 @@ def test_intervals_alone_cannot_say_where_a_beat_started_or_was_blocked(middle, 
 @pytest.mark.parametrize(("steps", "is_sinus"), [(200, True), (2, False)])
 def test_a_rate_that_drifts_is_sinus_and_one_that_jumps_is_not(steps, is_sinus):
     rr_s = np.concatenate([np.full(30, 0.7), np.linspace(0.7, 0.36, steps), np.full(30, 0.36)])
-    weighed = weighed_by_rate(rhythm_probabilities([{"SVT": 0.9 * (one < 0.4)} for one in rr_s]), rr_s)
+    weighed = with_drift(rhythm_probabilities([{"SVT": 0.9 * (one < 0.4)} for one in rr_s]), rr_s)
     assert (weighed.sinus[-1] > 0.9) == is_sinus
     assert weighed.values.sum(axis=1) == pytest.approx(1)
 
 
-@pytest.mark.parametrize(("spread_s", "is_af"), [(0.004, False), (0.08, True)])
-def test_steady_intervals_count_against_af(spread_s, is_af):
-    rr_s = np.random.default_rng(0).normal(0.7, spread_s, 40)
-    assert (weighed_by_rate(rhythm_probabilities([{"AFIB": 0.7}] * 40), rr_s).af.mean() > 0.5) == is_af
+def test_a_finding_that_is_probably_not_there_is_only_suspected():
+    episode = between_sinus("-")
+    assert (episode.label, episode.subtype, episode.suspected) == ("OTHER", "UNCERTAIN", "PAUSE")
+    assert episode.confidence == pytest.approx(0.2, abs=0.01)
+    assert between_sinus("#").subtype == "ASYSTOLE"
+
+
+def test_where_no_rhythm_is_likely_it_is_uncertain():
+    assert [(one.subtype, one.suspected) for one in rhythms("u" * 30)] == [("UNCERTAIN", "SINUS")]
+
+
+def test_a_rhythm_does_not_flicker_while_the_evidence_only_wavers():
+    assert between_sinus(("f" * 10 + "uu") * 5 + "f" * 10).label == "AFIB"
 
 
 def test_af_is_paroxysmal_only_if_it_starts_or_ends_in_the_recording():
@@ -151,8 +172,3 @@ def test_episodes_and_unreadable_stretches_never_overlap(pattern):
     spans = sorted((one.start_s, one.end_s) for one in [*rhythms(pattern, breaks), breaks[0]])
     assert all(start_s < end_s for start_s, end_s in spans)
     assert (np.diff(np.ravel(spans)) >= 0).all()
-
-
-@pytest.mark.parametrize(("between", "apc", "is_af"), [(0.35, 0, True), (0.02, 0, False), (0.35, 0.9, False)])
-def test_a_break_in_af_needs_evidence(between, apc, is_af):
-    assert persisting(np.repeat([0.95, between, 0.95], 50), np.full(150, apc))[75] == is_af

@@ -1,17 +1,11 @@
 """The default model on drawn rhythms and artefacts, where the right answer is known."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.signal import butter, sawtooth, sosfiltfilt
 
 import beatwise
 from beatwise.context import blocks
-from beatwise.context.detection import FRAME_S, detect, find_beats
-from beatwise.context.narrow_beats import with_narrow_beats
-from beatwise.signal.cleaning import clean
-from beatwise.store import shipped_models
 from drawn_beats import draw
 from drawn_rhythms import FS, drawn_ecg, seconds_of
 
@@ -107,8 +101,8 @@ def test_vf_lasts_through_artefact_but_not_through_beats():
     clock_s = np.arange(12 * FS) / FS
     vf = np.sin(2 * np.pi * np.cumsum(5 + np.sin(2 * clock_s)) / FS)
     beat_s = np.arange(0.4, 12, 0.8)
-    beats, artefact = drawn_ecg(beat_s, beat_s - 0.16, 12), np.random.default_rng(0).normal(0, 1.5, 90 * FS)
-    for between, vf_s in ((artefact, 114), (beats, 24)):
+    beats, artefact = drawn_ecg(beat_s, beat_s - 0.16, 12), np.random.default_rng(0).normal(0, 1.5, 20 * FS)
+    for between, vf_s in ((artefact, 44), (beats, 24)):
         analysis = beatwise.analyse_ecg(np.concatenate([beats, vf, between, vf]), FS)
         assert seconds_of(analysis, "VF") == pytest.approx(vf_s, abs=2.5)
 
@@ -147,31 +141,14 @@ def test_a_filtered_spike_that_fails_to_capture_is_no_beat_although_it_dwarfs_a_
     assert seconds_of(analysis, "ASYSTOLE") == pytest.approx(np.diff(paced_s).max(), abs=0.2)
 
 
-def test_a_faint_mark_is_a_beat_if_it_is_like_the_others_and_fills_a_gap():
-    beat_s = np.arange(0.5, 30, 0.9)
-    extra_s = beat_s[20] + 0.45
-    signal = drawn_ecg(np.append(beat_s, extra_s), beat_s[:0], 30.3)[None]
-    signal += 0.2 * np.sin(2 * np.pi * 5 * np.arange(signal.size) / FS)
-    detections = detect(clean(signal, FS), shipped_models().get("context"))
-    faint_s = np.array([*beat_s[5:9], extra_s, beat_s[6] + 0.45])  # the last is a flutter wave
-    qrs = np.zeros_like(detections.qrs)
-    qrs[(beat_s / FRAME_S).astype(int)], qrs[(faint_s / FRAME_S).astype(int)] = 0.9, 0.1
-    found_s, _ = find_beats(with_narrow_beats(replace(detections, qrs=qrs), signal, FS).qrs)
-    assert found_s == pytest.approx(beat_s, abs=0.04)
-
-
-def test_a_faint_mark_on_a_far_smaller_wave_of_the_same_shape_is_no_beat():
-    beat_s = np.arange(0.5, 60, 0.9)
-    signal = drawn_ecg(beat_s, beat_s[:0], 60.3)[None]
-    signal[:, 30 * FS :] *= 0.15
-    detections = detect(clean(signal, FS), shipped_models().get("context"))
-    qrs = np.zeros_like(detections.qrs)
-    qrs[(beat_s[beat_s < 25] / FRAME_S).astype(int)], qrs[(beat_s[beat_s > 40] / FRAME_S).astype(int)] = (
-        0.9,
-        0.1,
+def test_very_narrow_beats_over_flutter_waves_are_found():
+    beat_s, clock_s = (
+        np.cumsum(np.random.default_rng(0).choice([0.42, 0.63, 0.84], 45)),
+        np.arange(26 * FS) / FS,
     )
-    found_s, _ = find_beats(with_narrow_beats(replace(detections, qrs=qrs), signal, FS).qrs)
-    assert found_s == pytest.approx(beat_s[beat_s < 25], abs=0.04)
+    signal = np.exp(-0.5 * ((clock_s[:, None] - beat_s) / 0.007) ** 2).sum(axis=1)
+    signal += 0.1 * sawtooth(2 * np.pi * clock_s / 0.21, width=0.3)
+    assert beatwise.analyse_ecg(signal, FS).beats.time_s == pytest.approx(beat_s[beat_s < 26], abs=0.04)
 
 
 def test_asystole_that_outlasts_several_blocks_is_one_pause(monkeypatch):

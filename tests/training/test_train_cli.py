@@ -23,7 +23,7 @@ from tiny_models import entry, scaling
 FS = 100
 
 
-def spike_reader(source, model, keep_apcs=False):
+def spike_reader(source, model, *_):
     """Call every spike a beat, a downward one a PVC, and the first 100 s AF."""
     samples = np.flatnonzero(source.signal[0])
     labels = np.where(source.signal[0, samples] < 0, BEAT_LABELS.index("PVC"), BEAT_LABELS.index("NORMAL"))
@@ -87,7 +87,7 @@ def test_spoiled_lead_drowns_the_second_lead_and_leaves_the_first(train, monkeyp
     monkeypatch.setattr(
         analysis.context,
         "classify",
-        lambda source, model, _: sent.append(source) or spike_reader(source, model),
+        lambda source, model, *options: sent.append(source) or spike_reader(source, model),
     )
     result = train("evaluate", "spoiled_lead", "--models", "own", "--record")
     assert result.exit_code == 0, result.output

@@ -44,10 +44,10 @@ def test_counts_burdens_and_runs():
     assert ("Ventricular (PVC)", "6", "3.2%") in shown["Beats"]
     assert shown["Ectopy"] == [("PVC", "1", "1", "1", "3"), ("APC", "1", "0", "0", "1")]
     assert shown["Rhythms"][:2] == [
-        ("Ventricular tachycardia", "1", "3.0 s", "1.5%"),
-        ("Atrial fibrillation", "1", "30.0 s", "15.0%"),
+        ("Ventricular tachycardia", "1", "3.0 s", "1.6%"),
+        ("Atrial fibrillation", "1", "30.0 s", "15.8%"),
     ]
-    assert [row.cells[1] for row in headlines(measures)[1:]] == ["6", "1", "15.0%", "5.0%", "2"]
+    assert [row.cells[1] for row in headlines(measures)[1:]] == ["6", "1", "15.8%", "5.0%", "2"]
 
 
 def test_rates_are_taken_over_eight_intervals():

@@ -28,9 +28,10 @@ def check_known(names: list[str], known: Collection[str], argument: str) -> None
 @contextmanager
 def plain_errors(*also: type[Exception]) -> Iterator[None]:
     """End with one sentence, not a traceback, on a fault that the user can fix, or one of `also`."""
+    caught: tuple[type[Exception], ...] = (BeatwiseError, *also)
     try:
         yield
-    except (BeatwiseError, *also) as error:
+    except caught as error:
         message = str(error)
     except ModuleNotFoundError as error:
         extra = "networks" if error.name in ("torch", "onnxscript") else "train"

@@ -1,6 +1,6 @@
 """The columns of the networks' answers, each named once for the service and for training."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -25,21 +25,15 @@ class Table:
     def __getitem__(self, beats: Any) -> Self:
         return type(self)(self.values[beats])
 
-    def weighed(self, odds: Mapping[int, float | Floats]) -> Self:
-        """Return the probabilities once these columns' odds are multiplied."""
-        values = self.values.copy()
-        for column, factor in odds.items():
-            values[..., column] *= factor
-        return type(self)(values / values.sum(axis=-1, keepdims=True))
-
     @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        return parts[0] if len(parts) == 1 else cls(np.concatenate([part.values for part in parts]))
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(np.concatenate([part.values for part in parts]))
 
 
 class BeatClasses(Table):
     """Where a beat starts. RR input has the first three only."""
 
+    NAMES = ("N", "S", "V", "F", "NOT_A_BEAT")
     NORMAL, SUPRAVENTRICULAR, VENTRICULAR, FUSION, NOT_A_BEAT, WIDTH = range(6)
     normal, supraventricular, ventricular, fusion, not_a_beat = map(Column, range(WIDTH))
 
@@ -47,6 +41,7 @@ class BeatClasses(Table):
 class Atria(Table):
     """What the atria do at a beat."""
 
+    NAMES = ("OTHER", "AFIB", "AFLUTTER")
     OTHER, AF, FLUTTER, WIDTH = range(4)
     other, af, flutter = map(Column, range(WIDTH))
 
@@ -54,8 +49,17 @@ class Atria(Table):
 class Timing(Table):
     """The timing networks' logits."""
 
+    NAMES = ("N", "S", "V", "AFIB")
     NORMAL, SUPRAVENTRICULAR, VENTRICULAR, AF, WIDTH = range(5)
     normal, supraventricular, ventricular, af = map(Column, range(WIDTH))
+
+
+class Quality(Table):
+    """What half a second of signal holds. A quiet line on a working lead is readable."""
+
+    NAMES = ("READABLE", "NOISE", "SIGNAL_LOST", "VF")
+    READABLE, NOISE, LOST, VF, WIDTH = range(5)
+    readable, noise, lost, vf = map(Column, range(WIDTH))
 
 
 class Conduction(Table):

@@ -27,7 +27,7 @@ _NEIGHBOURS = np.arange(-3, 4)
 _KNOWN_PACEMAKER_ODDS = 100.0  # lifts the prior from one patient in a hundred to evens
 _RHYTHM_WEIGHT, _POOLED_ODDS = 0.5, 16.0  # on held-out strips, the bare mean understates pacing
 _LEAST_SHAPE_SHARE = 0.6
-_MIN_BLOCK_SHARE = 0.02  # of the dominant beats, for a family to differ from the main one
+_MIN_BLOCK_SHARE, _MIN_BLOCK_BEATS = 0.02, 25  # a family with either can differ from the main one
 
 
 @dataclass(frozen=True)
@@ -168,7 +168,9 @@ def _blocks(odds: Floats, family: Ints, conducted: Floats) -> Floats:
     own /= own.sum(axis=1, keepdims=True)
     weight = np.bincount(family, conducted) + 1e-9
     apart = np.abs(own - own[weight.argmax()]).sum(axis=1) / 2 > 0.5
-    apart &= weight > np.maximum(np.bincount(family) / 2, max(_MIN_BLOCK_SHARE * weight.sum(), 2))
+    apart &= weight > np.maximum(
+        np.bincount(family) / 2, np.clip(_MIN_BLOCK_SHARE * weight.sum(), 2, _MIN_BLOCK_BEATS)
+    )
     if apart.any():
         apart &= _shape_share(family, apart[family]) > _LEAST_SHAPE_SHARE
     weight[apart] = 0

@@ -3,25 +3,25 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import maximum_filter1d
 
 from beatwise.arrays import Floats, Ints, Mask
 from beatwise.signal.cleaning import FS_HZ, Heights, by_sample, normalise, polarity, qrs_heights
 from beatwise.store import Model
 
+DETECTOR = "scanner"  # its name in a model folder
 FRAME_SAMPLES = 4
 FRAME_S = FRAME_SAMPLES / FS_HZ
 LENGTH_STEP = 16  # the detector's coarsest stride
 QRS, WEIGHT, P_WAVE, VF, NOISE = range(5)  # the detector's output channels
 QRS_THRESHOLD = 0.25  # low, because the beat network can still throw a candidate out
-_FAINT_THRESHOLD, _FAST_RR_S = 0.04, 0.35
 _REFRACTORY_FRAMES = 5  # beats closer than about 190 ms are one beat
 _PEAK_REACH = 6  # samples: the R peak lies within 50 ms of the detector's mark
 
 
 @dataclass(frozen=True)
 class Detections:
-    """The detector's detections of a stretch: probabilities for each frame."""
+    """What the detector found in a stretch: probabilities for each frame."""
 
     normalised: Floats  # leads x samples, upright
     polarity: Floats  # leads x 1: -1 where the lead was turned over
@@ -37,7 +37,7 @@ class Detections:
     noise: Floats
 
     def first_lead(self) -> "Detections":
-        """Return the beats' part of the detections as the first lead alone would give it."""
+        """Return the beats' part as the first lead alone would give it."""
         weight = np.ones_like(self.lead_weight[:1])
         return replace(self, normalised=self.normalised[:1], lead_weight=weight, qrs=self.lead_qrs[0])
 
@@ -55,6 +55,11 @@ def sigmoid(logits: Floats) -> Floats:
     return probabilities
 
 
+def log_odds(probabilities: Floats, least: float = 1e-3) -> Floats:
+    logits: Floats = np.log((probabilities + least) / (1 - probabilities + least))
+    return logits
+
+
 def detector_input(normalised: Floats, heights: Heights) -> Floats:
     """Return leads x 2 x 1 x samples: the signal, and how far it has faded from the level of the last minutes.
 
@@ -70,7 +75,7 @@ def detector_input(normalised: Floats, heights: Heights) -> Floats:
 def detect(
     band: Floats, model: Model, dead: Mask | None = None, remembered: Floats | None = None
 ) -> Detections:
-    """Detections each lead alone, then weigh the leads by how far the network trusts each, frame by frame.
+    """Read each lead alone, then weigh the leads by how far the network trusts each, frame by frame.
 
     `dead` (leads x frames) marks where a lead has no signal, and so no say. `remembered` is each lead's QRS
     height before `band` began.
@@ -81,11 +86,11 @@ def detect(
     normalised = normalise(band, heights.running)
     normalised *= (sign := polarity(normalised))
     padded = detector_input(normalised, heights)
-    if model.input_shape("scanner")[1] == 1:  # a detector of format 1 reads the signal alone
+    if model.input_shape(DETECTOR)[1] == 1:  # a detector of format 1 reads the signal alone
         padded = padded[:, :1].copy()
     # One long lead at a time keeps the network's working memory small.
     batches = np.split(padded, len(padded)) if length > 30 * FS_HZ else [padded]
-    logits = np.concatenate([model.run("scanner", signal=batch)[0] for batch in batches])
+    logits = np.concatenate([model.run(DETECTOR, signal=batch)[0] for batch in batches])
     logits = logits[:, :, 0, : -(-length // FRAME_SAMPLES)]
     trust, noise = logits[:, WEIGHT], logits[:, NOISE]
     if dead is not None and unrecorded is not None:
@@ -125,22 +130,6 @@ def probability_at(qrs: Floats, time_s: Floats) -> Floats:
     frames = (time_s / FRAME_S).astype(np.int64)[:, None] + np.arange(-2, 3)
     probability: Floats = qrs.take(frames, mode="clip").max(axis=1)
     return probability
-
-
-def search_back(qrs: Floats, time_s: Floats) -> Floats:
-    """Add the faint peaks that fill a tachycardia's missing places: above 170 a minute, beats blur into one another."""
-    rr_s = np.diff(time_s)
-    if len(rr_s) < 3 or rr_s.min() > _FAST_RR_S:
-        return time_s
-    shortest_s = minimum_filter1d(np.where(rr_s > _FAST_RR_S / 1.6, rr_s, np.inf), 7)
-    faint_s = find_beats(qrs, _FAINT_THRESHOLD)[0]
-    faint_s = faint_s[(faint_s > time_s[0]) & (faint_s < time_s[-1])]
-    gap = np.searchsorted(time_s, faint_s) - 1
-    beats = np.stack([faint_s - time_s[gap], time_s[gap + 1] - faint_s]) / shortest_s[gap]
-    on_time = ((beats > 0.75) & (beats < 4.5) & (np.abs(beats - beats.round()) < 0.25 * beats.round())).all(
-        axis=0
-    )
-    return np.sort(np.concatenate([time_s, faint_s[on_time & (shortest_s[gap] < _FAST_RR_S)]]))
 
 
 def r_peaks(detections: Detections, time_s: Floats) -> Floats:

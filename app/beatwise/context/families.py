@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from beatwise.arrays import Floats, Ints
 from beatwise.recording import Recording
@@ -21,7 +22,7 @@ _BLOCK_BEATS = 4096
 _PROBED_BEATS = 32
 _AVERAGED_BEATS = 24
 _RADIUS_RANGE = (0.04, 0.3)  # one minus the correlation within a family: wider where there is noise
-_MIN_SHARE = 0.002
+_MIN_SHARE, _RUN_BEATS = 0.002, 9
 
 
 @dataclass(frozen=True)
@@ -38,25 +39,33 @@ def shape_families(recording: Recording, time_s: Floats, cores: int = 1) -> Fami
     sample = _spread(np.arange(len(time_s)), _BLOCK_BEATS)
     by_lead = _qrs_shapes(recording, time_s[sample])
     quality, radius = _repeatability(by_lead[:, _spread(np.arange(len(sample)), _PROBED_BEATS)])
-    prototypes, matches = _prototypes(_joined(by_lead, quality), radius)
-    if len(sample) < len(time_s):
+    prototypes, matches = _prototypes(_joined(by_lead, quality), radius, max(2, _MIN_SHARE * len(sample)))
 
+    def assigned(beat_s: Floats) -> tuple[Ints, Floats, Ints]:
         def assign(start: int) -> tuple[Ints, Floats, Ints]:
             checkpoint()
-            shapes = _joined(_qrs_shapes(recording, time_s[start : start + _BLOCK_BEATS]), quality)
+            shapes = _joined(_qrs_shapes(recording, beat_s[start : start + _BLOCK_BEATS]), quality)
             return _nearest([_match(shapes, prototype) for prototype in prototypes])
 
         blocks = parallel_map(
-            [partial(assign, start) for start in range(0, len(time_s), _BLOCK_BEATS)], cores
+            [partial(assign, start) for start in range(0, len(beat_s), _BLOCK_BEATS)], cores
         )
         family, correlation, lag = map(np.concatenate, zip(*blocks, strict=True))
-    else:
-        family, correlation, lag = _nearest(matches)
+        return family, correlation, lag
+
+    family, correlation, lag = _nearest(matches) if len(sample) == len(time_s) else assigned(time_s)
+    # A minute of another shape is too small a share of a day to be among the sample, but it comes in a run.
+    strays = np.flatnonzero(minimum_filter1d(correlation < 1 - radius, _RUN_BEATS))
+    if len(sample) < len(time_s) and len(strays) >= _RUN_BEATS:
+        shapes = _joined(_qrs_shapes(recording, time_s[_spread(strays, _BLOCK_BEATS)]), quality)
+        prototypes = [*prototypes, *_prototypes(shapes, radius, _RUN_BEATS)[0]][:MAX_FAMILIES]
+        strays = np.flatnonzero(correlation < 1 - radius)
+        family[strays], correlation[strays], lag[strays] = assigned(time_s[strays])
 
     # A family can lose all its beats to later ones.
     family = ((np.bincount(family) > 0).cumsum() - 1)[family]
     misfit = (1 - correlation) / radius
-    members = []
+    members: list[Ints] = []
     for index in range(family.max() + 1):
         beats = np.flatnonzero(family == index)
         close = beats[misfit[beats] < 1]
@@ -117,12 +126,13 @@ def _joined(by_lead: Floats, quality: Floats) -> Floats:
     return unit_length(weighted.swapaxes(0, 1).reshape(by_lead.shape[1], -1))
 
 
-def _prototypes(shapes: Floats, radius: float) -> tuple[list[Floats], list[tuple[Floats, Ints]]]:
+def _prototypes(
+    shapes: Floats, radius: float, fewest: float
+) -> tuple[list[Floats], list[tuple[Floats, Ints]]]:
     """Take the commonest shape among the beats that no family yet explains, until only strays are left."""
     prototypes: list[Floats] = []
     matches = []
     left = np.arange(len(shapes))
-    fewest = max(2, _MIN_SHARE * len(shapes))
     while len(prototypes) < MAX_FAMILIES and (len(left) >= fewest or not prototypes):
         pool = shapes[_spread(left, 8 * _PROBED_BEATS)]
         alike = pool[_spread(np.arange(len(pool)), _PROBED_BEATS)] @ pool.T >= 1 - radius

@@ -1,160 +1,150 @@
-"""The default model: judges each beat against the patient's own dominant beat and rhythm."""
+"""The default model, step by step: `analyse_block` reads the signal, and `classify_ecg` the whole recording."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from beatwise.arrays import Floats, Mask
-from beatwise.context.beats import rr_probabilities
-from beatwise.context.blocks import inside, intervals_s, read
-from beatwise.context.columns import BeatClasses, Conduction, Rhythms
+from beatwise.arrays import Floats
+from beatwise.context.beat_labels import keeps_the_rate, label_probabilities
+from beatwise.context.beat_shapes import qrs_size
+from beatwise.context.beats import classify_beats
+from beatwise.context.blocks import Block, BlockResult, in_blocks, rows
+from beatwise.context.breaks import find_breaks, hidden_beats, inside, intervals_s
+from beatwise.context.candidates import propose_beats
+from beatwise.context.cleaning import Leads, clean_leads
+from beatwise.context.columns import BeatClasses, Quality, Rhythms
 from beatwise.context.conduction import conduction_probabilities
-from beatwise.context.episodes import Stretch, episodes
-from beatwise.context.evidence import APC, PVC, UNKNOWN, Evidence, Waveform
-from beatwise.context.rates import from_intervals, in_light_of_vt, weighed_by_rate
-from beatwise.context.rhythm_network import ONE_RHYTHM_S
-from beatwise.context.rhythms import atrial_arrhythmia, persisting
+from beatwise.context.detection import Detections, detect, probability_at, r_peaks
+from beatwise.context.episodes import find_episodes
+from beatwise.context.episodes_network import (
+    Calibrated,
+    classify_rhythm,
+    episode_features,
+    with_own_atrial_odds,
+    with_own_p_wave,
+)
+from beatwise.context.evidence import WAVEFORM
+from beatwise.context.intervals import classify_rr, with_drift
+from beatwise.context.p_waves import p_wave_evidence
+from beatwise.context.padding import with_padding_and_gaps
+from beatwise.context.quality_network import STEP_S, signal_quality
+from beatwise.context.rhythms import in_atrial_arrhythmia
 from beatwise.measures.plausibility import detection_warnings, qrs_warnings, rate_warnings, stretch_warnings
-from beatwise.recording import Recording, RRSeries, Source
-from beatwise.result import BEAT_LABELS, Beats, Episode, Findings, Notice, Unreadable
+from beatwise.recording import Recording, Source
+from beatwise.result import Beats, Findings, Unreadable
 from beatwise.runtime.timing import stage
+from beatwise.signal.cleaning import FS_HZ
 from beatwise.store import Model
 
-SHORTEST_RR_S = 0.2  # no ventricle recovers sooner
-# The networks' odds suit Holter patients. In held-out strips, they call ectopic beats too readily.
-_STRIP_ODDS = {BeatClasses.SUPRAVENTRICULAR: 0.6, BeatClasses.VENTRICULAR: 0.4}
-_NORMAL = BEAT_LABELS.index("NORMAL")
-_WAVEFORM = [column.name for column in fields(Waveform)]
+_SURELY_FALSE = 0.5  # a candidate in less doubt than this is kept, if need be as UNKNOWN
 
 
-def classify(source: Source, model: Model, keep_apcs: bool = False) -> Findings:
-    """`keep_apcs` is for an ECG so short that runs of them may have been taken for AF or flutter."""
+def classify(source: Source, model: Model, keep_apcs: bool = False, is_live: bool = False) -> Findings:
+    """`keep_apcs` is for an ECG so short that runs of them may have been taken for AF or flutter.
+
+    `is_live` says that the signal goes on, so that a flat line at its end is no file's padding.
+    """
     return (
-        _classify_ecg(source, model, keep_apcs)
+        classify_ecg(source, model, keep_apcs, is_live)
         if isinstance(source, Recording)
-        else _classify_rr(source, model)
+        else classify_rr(source, model)
     )
 
 
-def _classify_ecg(recording: Recording, model: Model, keep_apcs: bool) -> Findings:
-    reading, breaks = read(recording, model)
-    if recording.beat_samples is None:
-        reading = reading.select(~inside(reading.time_s, breaks))
-    time_s, rr_s = reading.time_s, intervals_s(reading.time_s, breaks)
-    rhythm_probabilities = weighed_by_rate(reading.rhythms, rr_s)
-    in_af = atrial_arrhythmia(rhythm_probabilities, reading.classes.supraventricular)
-    classes = reading.classes.weighed(_STRIP_ODDS) if recording.duration_s < ONE_RHYTHM_S else reading.classes
-    classes = _without_apcs(in_light_of_vt(classes, rhythm_probabilities, rr_s), in_af & (not keep_apcs))
-    with stage("conduction"):
-        usual = classes.normal + classes.supraventricular
-        conduction = conduction_probabilities(recording, time_s, usual, model, rhythm_probabilities.paced)
-    probabilities = _label_probabilities(classes, conduction)
-    _mark_unknown(probabilities, inside(time_s, breaks))
-
-    evidence = {"rhythms": rhythm_probabilities.values, "in_af": in_af.astype(np.float32)} | {
-        name: getattr(reading, name) for name in _WAVEFORM
+def analyse_block(block: Block, model: Model) -> BlockResult:
+    with stage("cleaning"):
+        leads = clean_leads(block.recording, block.samples)
+    level = np.zeros(len(leads.states), np.float32) if block.level is None else block.level.copy()
+    with stage("detection"):
+        detections = detect(
+            leads.band, model, leads.dead, None if block.level is None else level[leads.index]
+        )
+        detections, peaks_s = propose_beats(detections, leads.band, leads.signal, leads.fs)
+        quality = signal_quality(leads, detections, peaks_s, model)
+        breaks = find_breaks(leads, detections, quality, peaks_s, after_beats=block.level is not None)
+    peaks_s, time_s = _beats_to_label(block, detections, peaks_s[~inside(peaks_s, breaks)])
+    beats = _classified(leads, detections, quality, peaks_s, intervals_s(peaks_s, breaks), model) | {
+        "time_s": time_s
     }
-    rhythms = find_rhythms(time_s, rr_s, probabilities, evidence, breaks, recording.duration_s)
-    unreadable = tuple(_as_gap(one, recording) for one in breaks if isinstance(one, Unreadable))
+    if block.recording.beat_samples is None:
+        beats = rows(beats, BeatClasses(beats["classes"]).not_a_beat < _SURELY_FALSE)
+        peaks_s = beats["time_s"] - block.start_s
+    beats["hidden_beat"], beats["faint_qrs"] = hidden_beats(detections, quality, peaks_s)
+    level[leads.index] = detections.heights.level[:, -1]
+    moved = [
+        replace(one, start_s=one.start_s + block.start_s, end_s=one.end_s + block.start_s) for one in breaks
+    ]
+    return BlockResult(beats, moved, level)
+
+
+def classify_ecg(recording: Recording, model: Model, keep_apcs: bool, is_live: bool) -> Findings:
+    beats, breaks = in_blocks(recording, partial(analyse_block, model=model), model.cores)
+    breaks = with_padding_and_gaps(breaks, recording, is_live)
+    if recording.beat_samples is None:
+        beats = rows(beats, ~inside(beats["time_s"], breaks))
+    time_s, rr_s = beats["time_s"], intervals_s(beats["time_s"], breaks)
+    classes, rhythms = BeatClasses(beats["classes"]), with_drift(Rhythms(beats["rhythms"]), rr_s)
+    with stage("conduction"):
+        conducted = classes.normal + classes.supraventricular
+        conduction = conduction_probabilities(recording, time_s, conducted, model, rhythms.paced)
+    not_early = (in_atrial_arrhythmia(rhythms) & (not keep_apcs)) | keeps_the_rate(classes, rr_s)
+    probabilities = label_probabilities(classes, not_early, inside(time_s, breaks), conduction)
+    evidence = {"rhythms": rhythms.values} | {name: beats[name] for name in ("hidden_beat", *WAVEFORM)}
+    episodes = find_episodes(time_s, rr_s, probabilities, evidence, breaks, recording.duration_s, model)
+
+    unreadable = tuple(one for one in breaks if isinstance(one, Unreadable))
     features = {
-        "af_probability": rhythm_probabilities.af,
-        "flutter_probability": rhythm_probabilities.flutter,
-        "p_wave": reading.p_wave,
-        "blocked_p_wave": reading.blocked_p,
-        "qrs_height": reading.qrs_height,
+        "af_probability": rhythms.af,
+        "flutter_probability": rhythms.flutter,
+        "p_wave": beats["p_wave"],
+        "blocked_p_wave": beats["blocked_p"],
+        "qrs_height": beats["qrs_height"],
     }
     samples = np.minimum(np.rint(time_s * recording.fs).astype(np.int64), recording.signal.shape[1] - 1)
     warnings = (
-        *stretch_warnings(unreadable, rhythms),
+        *stretch_warnings(unreadable, episodes),
         *rate_warnings(rr_s, "fs"),
-        *qrs_warnings(recording, rr_s, reading.qrs_height, reading.qrs_width_ms),
-        *detection_warnings(reading.qrs_probability),
+        *qrs_warnings(recording, rr_s, beats["qrs_height"], beats["qrs_width_ms"]),
+        *detection_warnings(beats["qrs_probability"]),
     )
-    return Findings(
-        Beats(time_s, samples, 1000 * rr_s, probabilities, features),
-        rhythms,
-        unreadable,
-        (),
-        warnings,
-        evidence,
-    )
+    labelled = Beats(time_s, samples, 1000 * rr_s, probabilities, features)
+    return Findings(labelled, episodes, unreadable, (), warnings, evidence)
 
 
-def _classify_rr(series: RRSeries, model: Model) -> Findings:
-    time_s, sent_s = np.cumsum(series.rr_ms) / 1000, series.rr_ms / 1000
-    is_gap, too_short = series.is_gap, sent_s < SHORTEST_RR_S
-    rr_s = np.where(is_gap | too_short, np.nan, sent_s)
-    with stage("classification"):
-        classes, af = rr_probabilities(rr_s, model)
-    rhythm_probabilities = from_intervals(af, rr_s, model.entry.parameters["rhythm"])
-    in_af = persisting(af, classes.supraventricular)
-    probabilities = np.zeros((len(rr_s), len(BEAT_LABELS)), np.float32)
-    probabilities[:, [_NORMAL, APC, PVC]] = _without_apcs(classes, in_af).values
-    _mark_unknown(probabilities, is_gap | too_short)
-
-    starts_s = np.append(0, time_s[:-1])
-    gaps = tuple(Unreadable(float(starts_s[i]), float(time_s[i]), "gap") for i in np.flatnonzero(is_gap))
-    evidence = {"rhythms": rhythm_probabilities.values, "in_af": in_af.astype(np.float32)}
-    rhythms = find_rhythms(time_s, rr_s, probabilities, evidence, gaps, float(time_s[-1]))
-    warnings = [*stretch_warnings(gaps, rhythms), *rate_warnings(sent_s, "unit")]
-    if too_short.any():
-        message = (
-            f"{too_short.sum()} of the intervals, the first at rr[{too_short.argmax()}], are shorter than "
-            f"{1000 * SHORTEST_RR_S:g} ms, which no heart can make. Their beats are labelled UNKNOWN."
-        )
-        warnings.append(Notice("impossible_interval", message))
-    beats = Beats(time_s, None, series.rr_ms, probabilities, {"af_probability": af})
-    return Findings(beats, rhythms, gaps, (), tuple(warnings), evidence)
+def _beats_to_label(block: Block, detections: Detections, found_s: Floats) -> tuple[Floats, Floats]:
+    """Return their R peaks, from the block's start, and their times. The caller's own beats keep theirs."""
+    samples, fs = block.recording.beat_samples, block.recording.fs
+    if samples is None:
+        return found_s, found_s + block.start_s
+    given = samples[slice(*np.searchsorted(samples, [block.samples.start, block.samples.stop]))]
+    last_s = (detections.normalised.shape[1] - 1) / FS_HZ
+    return r_peaks(detections, np.minimum((given - block.samples.start) / fs, last_s)), given / fs
 
 
-def find_rhythms(
-    time_s: Floats,
-    rr_s: Floats,
-    probabilities: Floats,
-    evidence: Mapping[str, Floats],
-    breaks: Sequence[Stretch],
-    duration_s: float,
-) -> tuple[Episode, ...]:
-    """Needs no signal and no network. `breaks` are the VF episodes and unreadable stretches, in time order."""
-    with stage("rhythms"):
-        waveform = Waveform(*(evidence[name] for name in _WAVEFORM)) if "p_wave" in evidence else None
-        seen = Evidence(rr_s, probabilities, Rhythms(evidence["rhythms"]), waveform)
-        return episodes(time_s, seen, evidence["in_af"] > 0, breaks, duration_s)
-
-
-def _without_apcs(classes: BeatClasses, in_af: Mask) -> BeatClasses:
-    """In AF no beat is early, since none is on time: a supraventricular beat is the dominant beat."""
-    classes = BeatClasses(classes.values.copy())
-    classes.normal[in_af] += classes.supraventricular[in_af]
-    classes.supraventricular[in_af] = 0
-    return classes
-
-
-def _label_probabilities(classes: BeatClasses, conduction: Conduction) -> Floats:
-    """Join where each beat starts with how it is conducted, as beats x BEAT_LABELS."""
-    native = 1 - conduction.paced
-    columns = {
-        "NORMAL": classes.normal * conduction.normal,
-        "LBBB": classes.normal * conduction.lbbb,
-        "RBBB": classes.normal * conduction.rbbb,
-        "APC": classes.supraventricular * native,
-        "PVC": classes.ventricular * native,
-        "FUSION": classes.fusion * native,
-        "PACED": (1 - classes.not_a_beat) * conduction.paced,
-        "UNKNOWN": classes.not_a_beat,
+def _classified(
+    leads: Leads, detections: Detections, quality: Quality, peaks_s: Floats, rr_s: Floats, model: Model
+) -> dict[str, Floats]:
+    """Return each beat's class, rhythm and measures."""
+    with stage("features"):
+        waves, (height, width_ms) = p_wave_evidence(detections, peaks_s), qrs_size(leads.band, peaks_s)
+    found = Calibrated.of_no_beats()
+    if len(peaks_s):
+        with stage("classification"):
+            beats = classify_beats(leads, detections, peaks_s, rr_s, model)
+        with stage("rhythms"):
+            found = classify_rhythm(episode_features(leads, detections, peaks_s, beats, waves, model), model)
+            classes = with_own_atrial_odds(found.classes, beats.classes)
+            found = Calibrated(with_own_p_wave(found.rhythms, leads, beats.live), found.wenckebach, classes)
+    return {
+        "classes": found.classes.values,
+        "rhythms": found.rhythms.values,
+        "wenckebach": found.wenckebach,
+        "p_wave": waves.conducted,
+        "stray_p": waves.stray,
+        "blocked_p": waves.blocked,
+        "unreadable": 1 - quality.readable.take((peaks_s / STEP_S).astype(np.int64), mode="clip"),
+        "qrs_height": height,  # in the caller's unit, in the lead where it is largest
+        "qrs_width_ms": width_ms,
+        "qrs_probability": probability_at(detections.lead_qrs.max(axis=0), peaks_s),
     }
-    return np.stack([columns[label] for label in BEAT_LABELS], axis=1).astype(np.float32)
-
-
-def _mark_unknown(probabilities: Floats, beats: Mask) -> None:
-    if beats.any():
-        probabilities[beats] = np.eye(len(BEAT_LABELS))[UNKNOWN]
-
-
-def _as_gap(stretch: Unreadable, recording: Recording) -> Unreadable:
-    middle_s = (stretch.start_s + stretch.end_s) / 2
-    is_gap = stretch.reason == "missing" and any(
-        start_s <= middle_s <= end_s for start_s, end_s in recording.gaps_s
-    )
-    return replace(stretch, reason="gap") if is_gap else stretch

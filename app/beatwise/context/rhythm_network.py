@@ -1,15 +1,10 @@
-"""Runs the rhythm network, which reads the signal between the beats, and calibrates its answer."""
-
-from collections.abc import Mapping
-from typing import Any
+"""Runs the rhythm network, which reads the signal between the beats."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import uniform_filter1d
 
 from beatwise.arrays import Floats, Ints, Mask
-from beatwise.context.beats import WINDOW_BEATS
-from beatwise.context.columns import Atria, Rhythms
+from beatwise.context.columns import Rhythms
 from beatwise.context.conduction import UNNAMED
 from beatwise.context.detection import Detections
 from beatwise.signal.cleaning import FS_HZ
@@ -17,9 +12,6 @@ from beatwise.store import Model
 
 PART = "rhythm"
 STRIDE = 8  # samples to each of the network's frames
-ONE_RHYTHM_S = 12.0  # a strip this short is given one answer throughout
-_SMOOTHING_BEATS = 9
-_OPINIONS, _STRIP_BEATS = 3, 15
 _BEFORE, _AFTER = 40, 80  # samples round an R peak: from its P wave to after its T wave
 _OFFSETS = np.arange(-_BEFORE, _AFTER)
 _QRS = slice(_BEFORE - 10, _BEFORE + 12)
@@ -60,17 +52,17 @@ def network_signal(normalised: Floats, time_s: Floats) -> Floats:
     edges = np.concatenate([[0], joins, [length]])
     counts = np.diff(edges)
     place = np.clip(np.arange(length) - (peaks - _BEFORE).repeat(counts), 0, len(_OFFSETS) - 1)
-    usual = _usual_beats(normalised, peaks, edges[:-1], edges[1:]).reshape(leads, -1)
+    template = _templates(normalised, peaks, edges[:-1], edges[1:]).reshape(leads, -1)
 
     channels = np.zeros((leads, 3, length + -length % STRIDE), np.float32)
     channels[:, 0, :length] = normalised
-    in_step = usual.take(place + (np.arange(len(peaks)) * len(_OFFSETS)).repeat(counts), axis=1)
+    in_step = template.take(place + (np.arange(len(peaks)) * len(_OFFSETS)).repeat(counts), axis=1)
     channels[:, 1, :length] = (normalised - in_step) * (outside_qrs := _OUTSIDE_QRS[place])
     channels[:, 2, :length] = 1 - outside_qrs
     return channels
 
 
-def _usual_beats(normalised: Floats, peaks: Ints, starts: Ints, ends: Ints) -> Floats:
+def _templates(normalised: Floats, peaks: Ints, starts: Ints, ends: Ints) -> Floats:
     """Return leads x beats x samples: the mean of the neighbours of like shape, each within its own share."""
     samples = peaks[:, None] + _OFFSETS
     owned = np.zeros((len(peaks) + 2 * _NEIGHBOURS, len(_OFFSETS)), np.float32)
@@ -87,32 +79,5 @@ def _usual_beats(normalised: Floats, peaks: Ints, starts: Ints, ends: Ints) -> F
     weight = (np.exp(8 * (2 * shared / (energy + energy[..., _NEIGHBOURS, None]) - 1)) * _OWN_SHARE)[
         ..., None
     ]
-    usual: Floats = ((around(beats * owned) @ weight) / (around(owned) @ weight + 1e-9))[..., 0]
-    return usual
-
-
-def opinions(logits: Rhythms, atria: Atria, time_s: Floats) -> Floats:
-    """Return beats x Rhythms x terms: what the calibration weighs, from the rhythm and the beat network.
-
-    The second sees minutes where the first sees seconds, so each term has a twin that grows with the length.
-    """
-    terms = np.zeros((len(time_s), Rhythms.WIDTH, 2 * _OPINIONS), np.float32)
-    if not len(time_s):
-        return terms
-    terms[..., 0] = logits.values - logits.values.mean(axis=-1, keepdims=True)
-    log_odds = np.log((atria.values + 1e-4) / (atria.other[:, None] + 1e-4))
-    terms[:, Rhythms.AF, 1], terms[:, Rhythms.FLUTTER, 2] = log_odds[:, Atria.AF], log_odds[:, Atria.FLUTTER]
-    terms[..., _OPINIONS:] = terms[..., :_OPINIONS] * min(
-        max(len(time_s) - _STRIP_BEATS, 0) / WINDOW_BEATS, 1
-    )
-    if time_s[-1] - time_s[0] < ONE_RHYTHM_S:
-        return terms.mean(axis=0, keepdims=True).repeat(len(terms), axis=0)
-    smooth: Floats = uniform_filter1d(terms, _SMOOTHING_BEATS, axis=0)
-    return smooth
-
-
-def calibrated(terms: Floats, calibration: Mapping[str, Any]) -> Rhythms:
-    """Return each beat's probability of each rhythm."""
-    logits = terms @ np.float32(calibration["weights"]) + np.float32(calibration["shifts"])
-    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
-    return Rhythms(odds / odds.sum(axis=-1, keepdims=True))
+    template: Floats = ((around(beats * owned) @ weight) / (around(owned) @ weight + 1e-9))[..., 0]
+    return template

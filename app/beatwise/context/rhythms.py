@@ -1,9 +1,6 @@
-"""The rhythm that each beat belongs to: the network's answer, under the rhythms that a pattern defines."""
+"""The rhythm that each beat belongs to: the decoded answer of the network, under what a pattern of beats defines."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -12,147 +9,135 @@ from beatwise.arrays import Floats, Ints, Mask
 from beatwise.context import patterns
 from beatwise.context.beats import WINDOW_BEATS
 from beatwise.context.columns import Rhythms
-from beatwise.context.evidence import APC, PVC, SINUS, UNCERTAIN, Evidence, Kind, Run
-from beatwise.result import RHYTHM_LABELS, RHYTHM_SUBTYPES
-from beatwise.signal.quality import long_runs, runs
+from beatwise.context.decoder import decode, state_runs
+from beatwise.context.evidence import APC, PACED, PVC, UNCERTAIN, Evidence, Kind, Run
+from beatwise.result import RHYTHM_LABELS
 
-KINDS: tuple[Kind, ...] = tuple(
-    (label, subtype) for label in RHYTHM_LABELS for subtype in (None, *RHYTHM_SUBTYPES.get(label, ()))
-)
-_OF_COLUMN = [(name, None) if name in RHYTHM_LABELS else ("OTHER", name) for name in Rhythms.NAMES]
-_OTHER = [column for column, (label, _) in enumerate(_OF_COLUMN) if label == "OTHER"]
-_NO_ANSWER = Rhythms.WIDTH
-_LEAST_SINUS, _LEAST_OTHERWISE = 0.5, 0.4  # with less probability than this, a rhythm is UNCERTAIN
+# Rhythms that are hard to tell apart compete as one, and each group has the fewest beats that it can last.
+_GROUPS = {
+    (Rhythms.SINUS,): 1,
+    (Rhythms.AF, Rhythms.FLUTTER): 10,
+    (Rhythms.SVT,): 3,
+    (Rhythms.VT, Rhythms.IDIOVENTRICULAR): 3,
+    (Rhythms.PACED,): 3,
+    (Rhythms.BLOCK_2, Rhythms.BLOCK_3): 2,
+    (Rhythms.JUNCTIONAL, Rhythms.ATRIAL): 3,
+}
+_MEMBERS = np.array([[column in group for group in _GROUPS] for column in range(Rhythms.WIDTH)], np.float32)
+_SHORTEST_BEATS = np.array(list(_GROUPS.values()))
+_ATRIAL_ARRHYTHMIA = 1  # its place among the groups
+_CHANGE_COST, _CHANGE_COST_IN_GROUP = 2.5, 8.0
+_OF_COLUMN: list[Kind] = [
+    (name, None) if name in RHYTHM_LABELS else ("OTHER", name) for name in Rhythms.NAMES
+]
 _MAY_BE_VT = 0.15
-_MOST_APCS_IN_BLOCK = 1 / 3
-_SHORTEST_BEATS = 8
-_AF_SMOOTHING_BEATS, _FLUTTER_SMOOTHING_BEATS = 11, 61
-_AF_SHORTEST_BEATS = 12
-_AF_DOUBT_BEATS, _AF_DOUBT = 120, 0.2
+_MOST_APCS_IN_BLOCK, _APC_WINDOW_BEATS = 1 / 3, 31
+_LONG_INTERVAL = 1.35  # times the shortest: even in Wenckebach, a dropped beat makes one this long
 # A pattern of beats says nothing new within these rhythms.
 _EXPLAINING = ("AFIB", "AFLUTTER", "PACED", "AV_BLOCK_3", "VT", "WIDE_TACHYCARDIA")
 
 
-@dataclass(frozen=True)
-class BeatRhythms:
-    kind: Ints  # places in KINDS
-    confidence: Floats  # that the label is right
+def rhythm_runs(evidence: Evidence) -> list[Run]:
+    """Return runs that cover the beats, in order."""
+    found, owner = list[Run](), np.zeros(len(evidence.rr_s), np.int64)
 
-    def __getitem__(self, beats: slice) -> "BeatRhythms":
-        return BeatRhythms(self.kind[beats], self.confidence[beats])
+    def lay(runs: Iterator[Run], *sparing: str) -> None:
+        spared = np.array([label in sparing or subtype in sparing for (label, subtype), *_ in found], bool)[
+            owner
+        ]
+        for run in runs:
+            if 2 * np.count_nonzero(spared[run.first : run.end]) <= run.end - run.first:
+                owner[run.first : run.end] = len(found)
+                found.append(run)
 
-    def among(self, *names: str) -> Mask:
-        """Return the beats whose rhythm has one of these labels or subtypes."""
-        return _is_named(names)[self.kind]
-
-    def overrule(self, found: Iterator[Run], sparing: tuple[str, ...] = ()) -> None:
-        spared = self.among(*sparing)
-        for kind, first, end, confidence in found:
-            if 2 * np.count_nonzero(spared[first:end]) <= end - first:
-                self.kind[first:end], self.confidence[first:end] = KINDS.index(kind), confidence
-
-
-@cache
-def _is_named(names: tuple[str, ...]) -> Mask:
-    return np.array([label in names or subtype in names for label, subtype in KINDS])
-
-
-def beat_rhythms(evidence: Evidence, in_af: Mask) -> BeatRhythms:
-    rhythms = BeatRhythms(np.zeros(len(in_af), np.int64), np.zeros(len(in_af), np.float32))
-    if len(in_af):
-        rhythms.overrule(_learned(evidence))
-        rhythms.overrule(_fibrillation_and_flutter(evidence.rhythms, in_af))
-        rhythms.overrule(patterns.repeating(evidence), _EXPLAINING)
-        rhythms.overrule(patterns.atrial_runs(evidence), (*_EXPLAINING, "SVT", "JUNCTIONAL"))
-        rhythms.overrule(patterns.dropped_beats(evidence), (*_EXPLAINING, "JUNCTIONAL", "IDIOVENTRICULAR"))
-        rhythms.overrule(patterns.paced(evidence))
-        rhythms.overrule(patterns.slow_ventricular_runs(evidence), ("AV_BLOCK_3", "VT"))
-        rhythms.overrule(patterns.ventricular_tachycardia(evidence))
-        rhythms.overrule(patterns.unknown_runs(evidence))
-    return rhythms
+    for run in _decoded(evidence):
+        owner[run.first : run.end] = len(found)
+        found.append(run)
+    lay(patterns.repeating(evidence), *_EXPLAINING)
+    lay(patterns.atrial_runs(evidence), *_EXPLAINING, "SVT", "JUNCTIONAL", "AV_BLOCK_2")
+    lay(patterns.missing_beats(evidence), *_EXPLAINING, "AV_BLOCK_2", "JUNCTIONAL", "IDIOVENTRICULAR")
+    lay(patterns.ventricular_runs(evidence, fast=False), "AV_BLOCK_3", "VT")
+    lay(patterns.ventricular_runs(evidence, fast=True))
+    lay(patterns.unknown_runs(evidence))
+    return _joined([found[index]._replace(first=first, end=end) for index, first, end in state_runs(owner)])
 
 
-def atrial_arrhythmia(rhythms: Rhythms, apc: Floats) -> Mask:
-    """Return the beats at which AF and flutter together are likelier than any other label."""
-    either = rhythms.af + rhythms.flutter
-    rival = np.maximum.reduce([rhythms.sinus, rhythms.svt, rhythms.vt, rhythms.paced, rhythms.block_2])
-    return persisting(
-        either / (either + np.maximum(rival, rhythms.values[:, _OTHER].sum(axis=1)) + 1e-9), apc
-    )
-
-
-def persisting(share: Floats, apc: Floats) -> Mask:
-    """Return the beats where AF's `share` is over half, without episodes or breaks too short to tell from ectopy."""
-    if len(share) < 2 * _AF_SHORTEST_BEATS:
-        return np.full(len(share), share.sum() > len(share) / 2)
-    inside: Mask = uniform_filter1d(share, _AF_SMOOTHING_BEATS) > 0.5
-    for state in (False, True):
-        for first, end in zip(*runs(inside == state), strict=True):
-            if end - first < _AF_SHORTEST_BEATS:
-                inside[first:end] = not state
-    # Amid AF, a short break in which the network is merely unsure, and sees no APC, is no return to sinus rhythm.
-    for first, end in zip(*runs(~inside), strict=True):
-        if first > 0 and end < len(inside) and end - first < _AF_DOUBT_BEATS:
-            inside[first:end] = share[first:end].mean() > _AF_DOUBT and apc[first:end].max() < 0.5
+def in_atrial_arrhythmia(rhythms: Rhythms) -> Mask:
+    """Return the beats that lie in AF or flutter."""
+    inside: Mask = _decoded_groups(rhythms.values) == _ATRIAL_ARRHYTHMIA
     return inside
 
 
-def _learned(evidence: Evidence) -> Iterator[Run]:
-    """The likeliest label but AF and flutter, if it is likely enough. OTHER's subtypes compete as one."""
-    rhythms = evidence.rhythms
-    other = rhythms.values[:, _OTHER]
-    of_label = rhythms.values.copy()
-    of_label[:, [Rhythms.AF, Rhythms.FLUTTER, *_OTHER]] = 0
-    of_label[np.arange(len(other)), np.take(_OTHER, other.argmax(axis=1))] = other.sum(axis=1)
-    column = of_label.argmax(axis=1)
-    least = np.where(column == Rhythms.SINUS, _LEAST_SINUS, _LEAST_OTHERWISE)
-    column = _steadied(np.where(of_label.max(axis=1) >= least, column, _NO_ANSWER))
-
-    edges = [0, *(np.flatnonzero(column[1:] != column[:-1]) + 1).tolist(), len(column)]
-    for first, end in pairwise(edges):
-        own = slice(first, end)
-        kind = UNCERTAIN if column[first] == _NO_ANSWER else _OF_COLUMN[column[first]]
-        # VT is never passed off as something milder, and is not named where its beats look otherwise.
-        if kind != SINUS and rhythms.vt[own].mean() > _MAY_BE_VT:
-            is_plain = kind[0] == "VT" and np.mean(evidence.labels[own] == PVC) > 0.5
-            kind = kind if is_plain else ("OTHER", "WIDE_TACHYCARDIA")
-        if kind[0] == "AV_BLOCK_2":
-            # Runs of early beats are grouped as in block. It takes more than a strip to tell them by shape.
-            apc_share = np.mean(evidence.labels[own] == APC)
-            is_ectopy = len(column) >= WINDOW_BEATS and apc_share > _MOST_APCS_IN_BLOCK
-            kind = UNCERTAIN if is_ectopy else (kind[0], patterns.block_subtype(evidence, first, end))
-        if kind[1] == "WIDE_TACHYCARDIA":
-            yield kind, first, end, rhythms.vt[own] + rhythms.svt[own] + rhythms.flutter[own]
-        else:
-            yield (
-                kind,
-                first,
-                end,
-                other[own].sum(axis=1) if kind[0] == "OTHER" else rhythms.values[own, column[first]],
-            )
+def group_probability(rhythms: Rhythms, column: int) -> Floats:
+    """Each beat's probability of this rhythm, or of one that it is hard to tell from."""
+    probability: Floats = rhythms.values @ _MEMBERS[:, _MEMBERS[column].argmax()]
+    return probability
 
 
-def _steadied(column: Ints) -> Ints:
-    """Give the answers that last a few beats only to the nearest that lasts."""
-    if (column == column[0]).all():
-        return column
-    starts = np.append(0, np.flatnonzero(np.diff(column)) + 1)
-    lengths = np.diff(starts, append=len(column))
-    lasting = np.flatnonzero((lengths >= min(_SHORTEST_BEATS, lengths.max())).repeat(lengths))
-    if len(lasting) == len(column):
-        return column
-    nearest = np.searchsorted((lasting[1:] + lasting[:-1]) / 2, np.arange(len(column)))
-    return column[lasting[nearest]]
+def _decoded_groups(values: Floats) -> Ints:
+    return decode(values @ _MEMBERS, _CHANGE_COST, _SHORTEST_BEATS)
 
 
-def _fibrillation_and_flutter(rhythms: Rhythms, in_af: Mask) -> Iterator[Run]:
-    for start, stop in long_runs(in_af, 1):
-        is_flutter = (
-            uniform_filter1d((rhythms.flutter - rhythms.af)[start:stop], _FLUTTER_SMOOTHING_BEATS) > 0
+def _decoded(evidence: Evidence) -> Iterator[Run]:
+    # The beats' own labels say what is paced, so that a reader's corrections count.
+    paced, values = evidence.probabilities[:, PACED], evidence.rhythms.values.astype(np.float32)
+    if evidence.waveform:
+        values[:, Rhythms.SINUS] += values[:, Rhythms.PACED] * (1 - paced) / 2
+        values[:, Rhythms.PACED] *= 0.5
+        values *= (1 - paced[:, None]) / (values.sum(axis=1, keepdims=True) + 1e-9)
+        values[:, Rhythms.PACED] += paced
+    if len(values) >= WINDOW_BEATS:
+        # Runs of early beats are grouped as in block. It takes more than a strip to tell them by shape.
+        in_runs = (
+            uniform_filter1d((evidence.labels == APC).astype(float), _APC_WINDOW_BEATS) > _MOST_APCS_IN_BLOCK
         )
-        for label, members, chance in (
-            ("AFIB", ~is_flutter, rhythms.af),
-            ("AFLUTTER", is_flutter, rhythms.flutter),
-        ):
-            for first, end in long_runs(members, 1):
-                yield (label, None), start + first, start + end, chance[start + first : start + end]
+        for block in (Rhythms.BLOCK_2, Rhythms.BLOCK_3):
+            values[in_runs, Rhythms.SINUS] += values[in_runs, block]
+            values[in_runs, block] = 0
+    for group, start, stop in state_runs(_decoded_groups(values)):
+        columns = list(list(_GROUPS)[group])
+        for member, first, end in state_runs(decode(values[start:stop, columns], _CHANGE_COST_IN_GROUP)):
+            first, end, column = start + first, start + end, columns[member]
+            probability = float(values[first:end, columns].sum(axis=1).mean())
+            yield Run(_named(evidence, column, first, end), first, end, probability)
+
+
+def _named(evidence: Evidence, column: int, first: int, end: int) -> Kind:
+    """A tachycardia is fast by definition. VT is never passed off as something milder."""
+    is_fast, rhythms = patterns.is_fast(evidence.rr_s[first + 1 : end]), evidence.rhythms[first:end]
+    if column in (Rhythms.VT, Rhythms.IDIOVENTRICULAR):
+        column = Rhythms.VT if is_fast else Rhythms.IDIOVENTRICULAR
+    elif column == Rhythms.SVT and not is_fast:
+        column = Rhythms.ATRIAL
+    if is_fast and column != Rhythms.SINUS and (column == Rhythms.VT or rhythms.vt.mean() > _MAY_BE_VT):
+        is_plain = column == Rhythms.VT and np.mean(evidence.labels[first:end] == PVC) > 0.5
+        return ("VT", None) if is_plain else ("OTHER", "WIDE_TACHYCARDIA")
+    if column == Rhythms.BLOCK_2:
+        return "AV_BLOCK_2", _block_subtype(evidence, first, end)
+    return _OF_COLUMN[column] if rhythms.values.any() else UNCERTAIN
+
+
+def _block_subtype(evidence: Evidence, first: int, end: int) -> str | None:
+    """Where every other P wave is blocked, no two PR intervals in a row can be compared."""
+    rr_s = evidence.rr_s[first + 1 : end]
+    if evidence.waveform is None or not (rr_s := rr_s[np.isfinite(rr_s)]).size:
+        return None
+    if (wenckebach := evidence.waveform.wenckebach[first:end].mean()) > 0.5:
+        return "MOBITZ_1"
+    is_long = rr_s * _LONG_INTERVAL > np.quantile(rr_s, 0.9)
+    if len(rr_s) > 1 and is_long.mean() > 0.75:
+        return "TWO_TO_ONE"
+    return "MOBITZ_2" if wenckebach < 0.25 else None
+
+
+def _joined(runs: list[Run]) -> list[Run]:
+    """Join neighbours of one kind, as where a pattern lies within the rhythm that the network named."""
+    joined: list[Run] = []
+    for run in runs:
+        if joined and (last := joined[-1]).kind == run.kind:
+            weights = last.end - last.first, run.end - run.first
+            probability = float(np.average([last.probability, run.probability], weights=weights))
+            joined[-1] = last._replace(end=run.end, probability=probability)
+        else:
+            joined.append(run)
+    return joined

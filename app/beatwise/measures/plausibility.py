@@ -17,7 +17,7 @@ _FAINT_PROBABILITY = 0.7  # under one readable strip in a thousand has a lower m
 _UNREADABLE = {
     "flat": "is flat. That may be asystole or a loose lead: check the patient and the electrodes",
     "missing": "is missing, and was not analysed",
-    "saturated": "is stuck at the amplifier's limit, and was not analysed",
+    "saturated": "has no signal, as the amplifier is overloaded or the lead is off. It was not analysed",
     "noise": "is too noisy to read, which rules out no rhythm. If the trace looks clean, check fs",
     "gap": "is a gap, and was not analysed",
 }

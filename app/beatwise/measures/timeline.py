@@ -82,9 +82,10 @@ class Timeline:
 
     @cached_property
     def rr_ms(self) -> Floats:
-        """The interval that each beat closes. NaN across VF or an unreadable stretch, which hide beats."""
+        """The interval that each beat closes. NaN across VF, unreadable signal or a suspected pause."""
         rr_ms = self.beats.rr_ms.astype(np.float64)
         hiding: list[Episode | Unreadable] = [*self.unreadable, *self.episodes("VF")]
+        hiding += [one for one in self.rhythms if one.suspected == "PAUSE"]
         if hiding:
             rr_ms[self.touching(hiding)] = np.nan
         if self.beats.sample is None:

@@ -15,6 +15,7 @@ from beatwise.review.questions import choose_questions, count_affected
 from beatwise.review.state import State, half_precision
 from beatwise.review.stretches import BEATLESS, breaks_of, overlaps, with_rhythms
 from beatwise.review.tuning import kind_of, shipped_tunings
+from beatwise.store import Model
 
 _UNKNOWN = BEAT_LABELS.index("UNKNOWN")
 _CERTAIN = np.eye(len(BEAT_LABELS), dtype=np.float32)
@@ -41,8 +42,8 @@ class Revision:
         gone = taken_away(self._beats.time_s, self._decisions.stretches)
         self._kept = (self._answers != NOT_A_BEAT) & (self._has_own | ~gone)
 
-    def findings(self, same_model: bool, with_families: bool) -> Findings:
-        """`same_model` says whether the rhythm model is the one that made the state."""
+    def findings(self, model: Model, with_families: bool) -> Findings:
+        """`model` finds the rhythms again: the one that made the state, if that is at hand."""
         first = self._state.findings
         if not self._is_corrected:
             return replace(first, beats=replace(self._beats, family=self._family)) if with_families else first
@@ -52,7 +53,7 @@ class Revision:
             first, beats=beats if with_families else replace(beats, family=None), evidence=evidence
         )
         marked, answered_s = self._decisions.stretches, self._beats.time_s[self._has_own]
-        corrected = with_rhythms(self._state, corrected, marked, same_model)
+        corrected = with_rhythms(self._state, corrected, marked, model)
         losses = (*overruled(first, corrected), *withdrawn_vt(first, corrected, answered_s, marked))
         return replace(corrected, warnings=(*corrected.warnings, *losses))
 

@@ -9,14 +9,15 @@ from typing import TypeVar
 import numpy as np
 
 from beatwise.arrays import Floats, Mask
-from beatwise.context.blocks import inside
-from beatwise.context.episodes import measured
-from beatwise.context.pipeline import SHORTEST_RR_S, find_rhythms
+from beatwise.context.breaks import inside
+from beatwise.context.episodes import find_episodes, measured
+from beatwise.context.intervals import SHORTEST_RR_S
 from beatwise.limits import GAP_S
 from beatwise.measures.plausibility import stretch_warnings
 from beatwise.result import Episode, Findings, MarkedStretch, Notice, Unreadable
 from beatwise.review.corrections import NOISE
 from beatwise.review.state import State
+from beatwise.store import Model
 
 BEATLESS = (NOISE, "VF")
 EDGE_S = 1e-3  # a result's times are rounded, so two edges this near are one
@@ -52,13 +53,14 @@ def breaks_of(findings: Findings, marked: Sequence[MarkedStretch]) -> list[Episo
 
 
 def with_rhythms(
-    state: State, corrected: Findings, marked: Sequence[MarkedStretch], same_model: bool
+    state: State, corrected: Findings, marked: Sequence[MarkedStretch], model: Model
 ) -> Findings:
     """Give `corrected`, whose beats and evidence are up to date, its rhythms and all that follows from them."""
     first = state.findings
     # Another model may read the evidence otherwise, so it must first find the rhythms that were stored.
-    readable = same_model or _labels(_found(first, (), state)) == _labels(first.rhythms)
-    found = _found(corrected, marked, state) if readable else None
+    same_model = model.entry.version == state.facts.rhythm_model_version
+    readable = same_model or _labels(_found(first, (), state, model)) == _labels(first.rhythms)
+    found = _found(corrected, marked, state, model) if readable else None
     notices = [_KEPT_RHYTHMS] if found is None else []
     rhythms, unreadable = first.rhythms if found is None else found, first.unreadable
     if marked:
@@ -70,7 +72,9 @@ def with_rhythms(
     return replace(corrected, rhythms=rhythms, unreadable=unreadable, warnings=warnings)
 
 
-def _found(findings: Findings, marked: Sequence[MarkedStretch], state: State) -> tuple[Episode, ...] | None:
+def _found(
+    findings: Findings, marked: Sequence[MarkedStretch], state: State, model: Model
+) -> tuple[Episode, ...] | None:
     """Return None if the rhythm model cannot use the evidence, which the caller may have stored long ago."""
     beats, rr_s = findings.beats, findings.beats.rr_ms / 1000
     if state.facts.fs is None:
@@ -83,7 +87,7 @@ def _found(findings: Findings, marked: Sequence[MarkedStretch], state: State) ->
             np.isinf(one).any() for one in evidence.values()
         ):
             return None
-        return find_rhythms(beats.time_s, rr_s, beats.probabilities, evidence, breaks, duration_s)
+        return find_episodes(beats.time_s, rr_s, beats.probabilities, evidence, breaks, duration_s, model)
     except (LookupError, TypeError, ValueError):
         return None
 

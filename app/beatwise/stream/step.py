@@ -61,7 +61,7 @@ def step(
     else:
         recording = window.recording(piece)
         check_suits(chosen, extras, recording, store)
-        found = classified(recording, default, chosen, "waves" in extras, _doubts_af(emitted))
+        found = classified(recording, default, chosen, "waves" in extras, _doubts_af(emitted), is_live=True)
         settled_s = math.inf if final else window.end_s - SETTLE_S
         beats, ended, alerts, emitted = _analyse_window(found, window, emitted, settled_s, alert_limits)
         of_stretches = set(stretch_warnings(found.unreadable, found.rhythms))  # these are of the whole window

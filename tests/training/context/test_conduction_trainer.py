@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from beatwise.context.conduction import LABELS, conduction_probabilities
-from beatwise.store import DEFAULT_MODEL, ModelStore
-from beatwise_training.context.conduction import fit_conduction as conduction
+from beatwise_training.context.conduction import recipe as conduction
 from beatwise_training.context.conduction.bank import build_bank
 from beatwise_training.context.conduction.cases import CONDUCTED, VENTRICULAR, Case, energy_peaks
 from drawn_beats import MARK_S, draw
@@ -28,14 +27,14 @@ def test_the_bank_measures_the_drawn_qrs(shape, qrs_s):
     np.testing.assert_allclose(bank.qrs_s, qrs_s, atol=0.025)
 
 
-def test_a_short_fit_gives_a_model_that_tells_the_drawn_beats_apart(tmp_path, monkeypatch):
+def test_a_short_fit_gives_a_model_that_tells_the_drawn_beats_apart(run_of, monkeypatch):
     monkeypatch.setattr(conduction, "BATCH", 48)
     classes = [*KINDS.items(), ("NORMAL", CONDUCTED)]
     patients = [case(*kind, seed) for kind in classes for seed in range(2)]
     noise = np.random.default_rng(0).standard_normal((2, 5000), np.float32)
-    conduction.fit_cases(patients, noise, tmp_path, seed=0, steps=60)
+    conduction.fit_cases(run := run_of("conduction", steps=60, folds=2), patients, noise)
 
-    model = ModelStore(tmp_path).get(DEFAULT_MODEL)
+    model = run.model()
     assert "Holter, two leads" in model.entry.parameters["conduction"]["cross_validation"]
     found = [
         conduction_probabilities(*draw([label] * 5, ("II", "V1"), seed=9), np.ones(5), model).values[0]

@@ -9,10 +9,11 @@ import torch
 from scipy.special import expit
 
 from beatwise.context.beat_shapes import beat_shapes
+from beatwise.context.beats import beat_probabilities
 from beatwise.context.detection import detect, find_beats
 from beatwise.context.rr_context import rr_context
 from beatwise.signal.cleaning import FS_HZ
-from beatwise.store import ModelStore, shipped_models
+from beatwise.store import shipped_models
 from beatwise_training.context.beats import calibration, comparisons
 from beatwise_training.context.beats import recipe as beats
 from beatwise_training.context.beats.distilling import distilled
@@ -20,7 +21,7 @@ from beatwise_training.context.beats.excerpts import Excerpts
 from beatwise_training.context.beats.network import BeatNetwork, Calibrated, Ensemble
 from beatwise_training.context.corpus import Trace
 from beatwise_training.context.detector import recipe as detector
-from beatwise_training.context.networks import export_part
+from beatwise_training.context.run import Run
 from beatwise_training.context.synthetic.augmentation import Augmenter, bumps
 from beatwise_training.context.synthetic.beat_series import BeatSeries, SeriesSource, classes_of
 from beatwise_training.context.synthetic.series_rules import ECG_RULES
@@ -61,69 +62,64 @@ def all_series(augmenter):
     )
 
 
-def test_the_detector_learns_to_find_the_beats(augmenter, tmp_path):
-    export_part(
-        tmp_path, "scanner", detector.learn(detector.new_detector(), [trace("mitdb")], augmenter, steps=100)
-    )
-    found_s, _ = find_beats(
-        detect(trace("mitdb").band, ModelStore(tmp_path).get("context")).qrs, threshold=0.4
-    )
+def test_the_detector_learns_to_find_the_beats(run_of, augmenter, monkeypatch):
+    monkeypatch.setattr(Run, "traces", lambda _: [trace("mitdb")])
+    monkeypatch.setattr(Run, "augmenter", lambda *_: augmenter)
+    run = run_of("detector", steps=100)
+    run.export({None: detector.fit_detector(run, run.job(detector.fit, None), None)[0]})
+    found_s, _ = find_beats(detect(trace("mitdb").band, run.model()).qrs, threshold=0.4)
     assert found_s == pytest.approx(BEAT_S, abs=0.06)
 
 
-def test_the_timing_network_learns_that_early_beats_are_ectopic(augmenter, tmp_path):
-    network = timing.TimingNetwork()
-    timing.fit_timing(network, [all_series(augmenter)], steps=60, first_stage=True)
-    export_part(tmp_path, "rr", timing.timing_graph(network))
-    (logits,) = ModelStore(tmp_path).get("context").run("rr", context=rr_context(RR_S)[None])
+def test_the_timing_network_learns_that_early_beats_are_ectopic(run_of, monkeypatch):
+    series = BeatSeries(np.tile(RR_S, 2), classes_of(np.tile(SYMBOLS, 2)), np.zeros(320, np.int8))
+    monkeypatch.setattr(Run, "series", lambda _, chosen: [series] * len(chosen))
+    timing.fit(run := run_of("timing", steps=60))
+    (logits,) = run.model().run("timing", context=rr_context(RR_S)[None])
     assert ((logits[0, :, :3].argmax(axis=1) > 0) == (SYMBOLS != "N")).mean() > 0.97
 
 
-def test_the_odds_of_v_against_s_are_put_right():
+def test_the_better_rr_network_gets_the_say_and_its_odds_of_v_against_s_are_put_right():
     rng = np.random.default_rng(0)
     true_log_odds = rng.normal(0, 2, 15_000)
     classes = 1 + (rng.random(15_000) < expit(true_log_odds))
-    logits = np.tile([-30.0, 0, 0, -5], (1, 15_000, 1))
-    logits[0, :, 2] = 2 * true_log_odds - 1
-    overconfident = SimpleNamespace(run=lambda *_, **__: [logits])
-    series = BeatSeries(np.ones(15_000), classes, np.zeros(15_000))
-    assert timing.ventricular_odds([(series, overconfident)]) == pytest.approx([0.5, 0.5], abs=0.06)
+    logits = np.tile([-30.0, 0, 0, -5], (2, 15_000, 1))
+    logits[:, :, 2] = 2 * true_log_odds - 1, rng.normal(0, 40, 15_000)
+    fitted = timing.calibration([(BeatSeries(np.ones(15_000), classes, np.zeros(15_000)), logits)])
+    assert fitted["shares"][:3] == [1, 1, 1]
+    assert fitted["ventricular_odds"] == pytest.approx([0.5, 0.5], abs=0.06)
 
 
 @pytest.mark.parametrize("rule", ECG_RULES, ids=lambda rule: rule.__name__)
 @pytest.mark.parametrize("count", [4, 17, 132])
-def test_every_rule_makes_a_script_of_the_length_asked_for(augmenter, rule, count):
+def test_every_rule_makes_a_series_of_the_length_asked_for(augmenter, rule, count):
     for _ in range(20):
         series = all_series(augmenter).draw(count, made_share=1, ectopic_share=0, rules={rule: 1})
         assert len(series.rr_s) == len(series.classes) == len(series.rhythms) == count
         assert ((series.rr_s >= 0.25) & np.isfinite(series.rr_s)).all()
 
 
-def test_the_beat_networks_learn_each_kind_and_export(augmenter, tmp_path):
+def test_the_beat_networks_learn_each_class_and_export(run_of, augmenter, monkeypatch):
     traces = [
-        trace(database, name=f"drawn {number}")
-        for database in ("mitdb", "svdb", "ptb-xl", "challenge-2017", "vfdb")
-        for number in range(4)
+        trace(database, name=f"drawn {number}") for database in ("mitdb", "svdb") for number in range(3)
     ]
     traces.append(trace("mitdb", np.where(SYMBOLS == "N", "/", SYMBOLS)))
     excerpts = Excerpts(traces, all_series(augmenter), augmenter, shipped_models().get("context"))
-    long, short = beats.draw_pool(excerpts.draw_long, 30), beats.draw_pool(excerpts.draw_short, 80)
-    plain = excerpts.plain_sets()
-    pairs, _ = beats.cross_validated(beats.fit_pairs(long, short, steps=30, seed=0, workers=1), plain)
-    students = beats.fit_students(pairs, long, short, steps=12, seed=0, workers=1)
-    (*_, network), _ = beats.cross_validated(students, plain)
-    export_part(tmp_path, "beats", beats.beats_graph(network, excerpts))
-    windows = excerpts.plain_windows(0, 1)
-    classes, _ = network(*(beats.stacked(windows, name).float() for name in ("shapes", "cues", "timing")))
-    assert beats.stacked(windows, "allowed").gather(2, classes.argmax(2, keepdim=True)).float().mean() > 0.95
+    monkeypatch.setattr(beats, "_excerpts", lambda _: excerpts)
+    beats.fit(run := run_of("beats", steps=45, examples=120, folds=1, all_patients=False))
+    (window,) = excerpts.plain_windows(0, 1, 130)
+    inputs = (getattr(window, name).astype(np.float32) for name in ("shapes", "cues", "timing"))
+    classes, _ = beat_probabilities(*inputs, run.model())
+    assert np.take_along_axis(window.allowed, classes.values.argmax(axis=1)[:, None], 1).mean() > 0.95
 
 
-def test_a_student_learns_what_only_its_teachers_calibration_says(augmenter):
+def test_a_student_learns_what_only_its_teachers_calibration_says(run_of, augmenter):
     excerpts = Excerpts([trace("mitdb")], all_series(augmenter), augmenter, shipped_models().get("context"))
-    windows, strips = excerpts.plain_windows(0, 2), excerpts.plain_strips(0, 2)
+    windows, strips = excerpts.plain_windows(0, 2, 130), excerpts.plain_strips(0, 2, 130)
     untaught = Ensemble([BeatNetwork()]).eval()
     teachers = [Calibrated(untaught, torch.zeros(8, 1), shift * torch.eye(8)[2]) for shift in (1, 3)]
-    student = distilled(teachers, windows, strips, steps=40, seed=0)
+    job = run_of("beats", steps=40, learning_rate=2e-3).job(beats.fit, None)
+    student = distilled(job, teachers, SimpleNamespace(items=windows + strips))
     classes = beats.held_out(student, windows).log_odds[:, :5, 0].mean(dim=0)
     assert classes.numpy() == pytest.approx([0, 0, 2, 0, 0], abs=0.2)
 

@@ -1,19 +1,17 @@
-"""The rhythm network's trainer and calibration."""
+"""The rhythm network's trainer."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scipy.special import softmax
 
 from beatwise.context.columns import Rhythms
 from beatwise.context.rhythm_network import network_signal
 from beatwise.signal.cleaning import FS_HZ
-from beatwise.store import ModelStore
 from beatwise_training.context.corpus import Trace
-from beatwise_training.context.networks import export_part
-from beatwise_training.context.rhythm import calibration, examples, recipe
-from beatwise_training.context.rhythm.labels import strip_rhythms
+from beatwise_training.context.rhythm import examples, recipe
+from beatwise_training.context.rhythm_labels import strip_rhythms
 from beatwise_training.context.synthetic import clocks
 from beatwise_training.context.synthetic.augmentation import Augmenter, bumps
 from beatwise_training.context.truth import truth_of
@@ -46,7 +44,7 @@ def test_taking_each_beat_away_leaves_the_p_waves_that_keep_their_own_time():
     assert left == pytest.approx(0.15 * p_waves, abs=0.025)
 
 
-def test_the_network_learns_sinus_from_junctional_rhythm_and_exports(monkeypatch, tmp_path):
+def test_the_network_learns_sinus_from_junctional_rhythm_and_exports(monkeypatch, run_of):
     monkeypatch.setattr(examples, "SYNTHETIC_SHARE", 1)
     monkeypatch.setattr(examples, "SYNTHETIC_RULES", {clocks.sinus_rhythm: 1, clocks.junctional: 1})
     monkeypatch.setattr(clocks, "_with_pvcs", lambda rhythm, _: rhythm)
@@ -56,23 +54,13 @@ def test_the_network_learns_sinus_from_junctional_rhythm_and_exports(monkeypatch
     augmenter = Augmenter({"em": rng.standard_normal(9000).astype(np.float32)}, rng)
     source = examples.Examples([trace], [truth_of(trace)], augmenter)
     pool = [one for _ in range(400) if (one := source.draw())]
-    export_part(tmp_path, "rhythm", recipe.rhythm_graph(recipe.fit_network(pool[60:], steps=70, seed=0)))
+    run = run_of("rhythm", steps=70)
+    run.export({None: recipe.fit_rhythm(run, run.job(recipe.fit, None), SimpleNamespace(items=pool[60:]))[0]})
 
-    model, right = ModelStore(tmp_path).get("context"), []
+    model, right = run.model(), []
     for one in pool[:60]:
         inputs = {"signal": one.signal.astype(np.float32), "leads": one.leads, "frames": one.frames}
         inputs |= {"context": one.context, "live": np.ones((2, len(one.frames)), np.float32)}
         (logits,) = model.run("rhythm", **{name: values[None] for name, values in inputs.items()})
         right.append(one.allowed[0, logits[0].mean(axis=0).argmax()])
     assert np.mean(right) > 0.85
-
-
-def test_calibration_recovers_a_known_overconfidence_and_ignores_a_useless_opinion():
-    rng = np.random.default_rng(0)
-    logits = rng.normal(0, 2, (6000, Rhythms.WIDTH))
-    drawn = rng.multinomial(1, softmax(logits, axis=1)).astype(bool)
-    terms = np.stack([2 * logits, rng.normal(size=logits.shape)], axis=-1)
-    fitted = calibration.fitted(
-        [calibration.Answer("lead II", *pair) for pair in zip(terms, drawn, strict=True)]
-    )
-    assert fitted["weights"] == pytest.approx([0.5, 0], abs=0.04)

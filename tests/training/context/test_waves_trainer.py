@@ -1,7 +1,6 @@
 import numpy as np
 
-from beatwise.store import DEFAULT_MODEL, ModelStore
-from beatwise_training.context.waves import fit_waves as waves
+from beatwise_training.context.waves import recipe as waves
 from beatwise_training.context.waves.strips import Strip, lead_marks
 from beatwise_training.data.datasets import Annotations
 from drawn_beats import MARK_S, draw
@@ -23,12 +22,13 @@ def test_a_wave_beyond_the_marked_stretch_is_unknown_not_absent():
     )
 
 
-def test_a_short_fit_finds_the_drawn_boundaries(tmp_path, monkeypatch):
+def test_a_short_fit_finds_the_drawn_boundaries(run_of, monkeypatch):
     monkeypatch.setattr(waves, "BATCH", 16)
     noise = np.random.default_rng(0).normal(size=(1, 5000))
-    waves.fit_strips([strip(seed) for seed in range(4)], [], noise, tmp_path, seed=0, steps=80)
+    run = run_of("waves", steps=80, folds=1)
+    waves.fit_strips(run, [strip(seed) for seed in range(4)], [], noise)
 
-    model = ModelStore(tmp_path).get(DEFAULT_MODEL)
+    model = run.model()
     assert "lead II" in model.entry.parameters["waves"]["cross_validation"]
     scores = waves.figures([strip(9)], [0], model)
     assert scores["found"] == 100

@@ -21,7 +21,7 @@ FS = 100
 DOUBT = {"NORMAL": 0.7, "PVC": 0.3}
 
 
-def spike_reader(source, model, keep_apcs=False):
+def spike_reader(source, model, *_):
     samples = np.flatnonzero(source.signal[0])
     probabilities = np.tile([DOUBT.get(label, 0.0) for label in BEAT_LABELS], (len(samples), 1))
     return Findings(Beats(samples / FS, samples, np.diff(samples, prepend=np.nan) * 1000 / FS, probabilities))

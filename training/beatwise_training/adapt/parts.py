@@ -115,7 +115,8 @@ class RRNetwork(Part):
         return rr_probabilities(rr_s, probe)[0].values[rows], hidden[0, rows]
 
     def changed(self, content: bytes, change: Change) -> bytes:
-        return graphs.with_changed_logits(content, change, gain=2)  # it is averaged with the timing network
+        share = self.entry.parameters["rr"].get("shares", [0.5])[0]  # in its mean with the timing network
+        return graphs.with_changed_logits(content, change, gain=1 / share)
 
 
 class MethodBeats(Part):

@@ -10,20 +10,19 @@ import soxr
 from scipy.signal import find_peaks
 
 from beatwise.arrays import Floats
-from beatwise.context.detection import detect, find_beats
 from beatwise.signal.cleaning import FS_HZ, clean, normalise, qrs_heights, upright
-from beatwise.store import Model
 from beatwise_training.context.repetition import repetition
-from beatwise_training.data.datasets import ALARMS, Record, Span, Texts, fold_of, records, within
+from beatwise_training.data.datasets import ALARMS, Record, Span, Texts, fold_of, records
 
 OVERSAMPLING = 2  # so that stretching by linear interpolation does not blur the QRS
 FINE_HZ = OVERSAMPLING * FS_HZ
 NOISE_TRAINING_S = 20 * 60
+P_REACH_S = 0.05  # from the middle of a P wave to its ends
 HOLTER = ("mitdb", "svdb")
 MALIGNANT = ("cudb", "vfdb")
 RESTING = ("ecg-arrhythmia", "ptb-xl", "ludb")
-HANDHELD = "challenge-2017"
-FOLDS = 3
+HANDHELD, BEDSIDE, PAROXYSMAL = "challenge-2017", "challenge-2014", "afpdb"
+ECG_DATABASES = (*HOLTER, *MALIGNANT, *RESTING, HANDHELD, ALARMS, BEDSIDE, PAROXYSMAL)
 _LEAD_FAVOUR = np.array(
     [1.5, 4, 1, 1, 1, 1, 2.5, 1, 1, 1, 1, 1]
 )  # of twelve, II and V1 are sent alone most often
@@ -75,13 +74,13 @@ class Trace:
         )
 
 
-def load_traces(data: Path, *databases: str) -> list[Trace]:
-    return [_centred(_trace(record)) for record in records(data, "train", *databases)]
+def load_traces(chosen: Iterable[Record]) -> Iterator[Trace]:
+    return (_centred(_trace(record)) for record in chosen)
 
 
 def folds_of(sources: Iterable[Record]) -> frozenset[int]:
     """Return the folds of cross-validation that must not learn from a signal made of these records."""
-    return frozenset(fold_of(record, FOLDS) for record in sources if record.database != "simulator")
+    return frozenset(fold_of(record) for record in sources if record.database != "simulator")
 
 
 def load_noise(data: Path) -> dict[str, Floats]:
@@ -92,27 +91,6 @@ def load_noise(data: Path) -> dict[str, Floats]:
         band = clean(recording.signal[:, : round(NOISE_TRAINING_S * recording.fs)], recording.fs)
         noise[record.name] = (band / band.std(axis=1, keepdims=True)).ravel()
     return noise
-
-
-def with_model_beats(trace: Trace, model: Model) -> Trace:
-    """Give a record with no beat marks model-labelled ones: the detector's, over all its leads, without added noise.
-
-    Steady VT keeps the marks that a rule gave it.
-    """
-    if trace.symbols is not None or trace.record.database == "cudb":
-        return trace
-    leads = [0, 1, 6, 8, 10] if len(trace.fine) == 12 else slice(None)  # enough to see every beat
-    time_s, height = find_beats(detect(trace.band[leads], model).qrs, threshold=0.1)
-    free = ~within(time_s, trace.vt)
-    doubtful = [(start_s - 0.15, start_s + 0.15) for start_s in time_s[free & (height < 0.65)]]
-    beat_s = time_s[free & (height >= 0.4)]
-    if trace.vt and trace.beat_s is not None:
-        beat_s = np.sort(np.append(beat_s, trace.beat_s[within(trace.beat_s, trace.vt)]))
-    if trace.record.database == "vfdb":
-        doubtful += trace.vf_unsure + _unmarked(beat_s, trace.duration_s, 2.5)
-    if trace.record.database == ALARMS and "TRUE_ASYSTOLE" not in trace.record.labels:
-        doubtful += _unmarked(beat_s, trace.duration_s, 1.4)
-    return replace(trace, beat_s=beat_s, unsure=doubtful)
 
 
 def _centred(trace: Trace) -> Trace:
@@ -138,8 +116,12 @@ def _trace(record: Record) -> Trace:
         lead_names=recording.lead_names or (),
     )
     if record.database in HOLTER:
-        vf = record.fibrillation()
-        return replace(trace, beat_s=record.beats()[0], symbols=record.beats()[1], vf=vf)
+        beat_s, symbols = record.beats()
+        trace = replace(trace, beat_s=beat_s, symbols=symbols, vf=record.fibrillation())
+        if not record.path.with_suffix(".pwave").exists():
+            return trace
+        peaks_s = record.annotations("pwave").time_s.tolist()
+        return replace(trace, p_waves=[(peak_s - P_REACH_S, peak_s + P_REACH_S) for peak_s in peaks_s])
     if record.database in MALIGNANT:
         return _malignant(trace)
     if "TRUE_VF" in record.labels:
@@ -163,7 +145,7 @@ def _malignant(trace: Trace) -> Trace:
     if record.database == "cudb":
         beat_s = record.beats()[0]
         return replace(
-            trace, beat_s=beat_s, unsure=_unmarked(beat_s, trace.duration_s, 2.5), vf=vf, vf_unsure=unsure
+            trace, beat_s=beat_s, unsure=unmarked(beat_s, trace.duration_s, 2.5), vf=vf, vf_unsure=unsure
         )
     steady = list(_steady(trace, marked_vt, _FASTEST_VT_S))
     vt = [span for span, _ in steady]
@@ -200,7 +182,7 @@ def _steady(trace: Trace, spans: list[Span], shortest_s: float) -> Iterator[tupl
                 yield (float(first_s), float(first_s) + _STEADY_WINDOW_S), first_s + peaks / FS_HZ
 
 
-def _unmarked(beat_s: Floats, duration_s: float, longest_s: float) -> list[Span]:
+def unmarked(beat_s: Floats, duration_s: float, longest_s: float) -> list[Span]:
     """Stretches with no beat mark for so long that the annotators may have skipped them."""
     edges_s = np.concatenate([[0], beat_s, [duration_s]])
     return [(edges_s[i] + 0.2, edges_s[i + 1] - 0.2) for i in np.flatnonzero(np.diff(edges_s) > longest_s)]

@@ -1,21 +1,24 @@
-"""What the default model's PyTorch networks share: layers, the training loop and export."""
+"""What the default model's PyTorch networks share: layers and export."""
 
 import io
-import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import torch
 from torch import Tensor, nn
 
+from beatwise.context.columns import Atria, BeatClasses, Quality, Rhythms, Timing
+from beatwise.context.conduction import BEAT, LABELS, LEADS
+from beatwise.context.detection import DETECTOR
+from beatwise.context.episodes_network import EPISODE_FEATURES
+from beatwise.context.quality_network import QUALITY_FEATURES
+from beatwise.context.rr_context import RR_FEATURES
+from beatwise.context.waves import CYCLE
 from beatwise.manifest import ModelEntry
-from beatwise.result import BEAT_LABELS
+from beatwise.result import BEAT_LABELS, WAVE_MARKS
+from beatwise.signal.cleaning import FS_HZ
 from beatwise.store import DEFAULT_MODEL
-from beatwise_training.context.muon import Muon
-from beatwise_training.export import Graph, export
+from beatwise_training.export import Graph, Signature
 
 CONTEXT = ModelEntry(
     name=DEFAULT_MODEL,
@@ -27,8 +30,27 @@ CONTEXT = ModelEntry(
     training_data=[
         *("mitdb", "svdb", "ltafdb", "cudb", "vfdb", "challenge-2017"),
         *("ecg-arrhythmia", "ptb-xl", "ludb", "challenge-2015", "nstdb"),
+        *("afpdb", "challenge-2014", "vitaldb"),
     ],
 )
+_TIMING = Signature({"logits_and_state": Timing.NAMES}, inputs={"context": RR_FEATURES})
+SIGNATURES = {
+    "timing": _TIMING,
+    "rr": _TIMING,
+    "conduction": Signature({"log_odds": LABELS[1:]}, BEAT.fs, {"leads": LEADS}),
+    "waves": Signature(
+        {"offset_s": WAVE_MARKS, "spread_s": WAVE_MARKS, "presence": ("P", "QRS", "T")}, CYCLE.fs
+    ),
+    DETECTOR: Signature({"logits": ("QRS", "LEAD_WEIGHT", "P_WAVE", "VF", "NOISE")}, FS_HZ),
+    "quality": Signature({"probabilities": Quality.NAMES}, FS_HZ, {"features": QUALITY_FEATURES}),
+    "beats": Signature({"classes": BeatClasses.NAMES, "atria": Atria.NAMES}, FS_HZ),
+    "rhythm": Signature({"logits": Rhythms.NAMES}, FS_HZ, {"context": RR_FEATURES, "leads": LEADS}),
+    "episodes": Signature(
+        {"rhythms": Rhythms.NAMES, "wenckebach": (), "classes": BeatClasses.NAMES},
+        FS_HZ,
+        {"features": EPISODE_FEATURES},
+    ),
+}
 
 
 def convolution(inputs: int, outputs: int, width: int, stride: int = 1, dilation: int = 1) -> nn.Sequential:
@@ -63,56 +85,6 @@ def half_precision() -> torch.autocast:
     return torch.autocast("cpu", enabled=bool(torch.cpu._is_avx512_bf16_supported()))
 
 
-def train(
-    network: nn.Module,
-    batch_loss: Callable[[], Tensor],
-    steps: int,
-    learning_rate: float = 3e-3,
-    weight_decay: float = 0.02,
-    muon: bool = False,
-    name: str = "",
-) -> None:
-    """Minimise `batch_loss`, which draws a new batch on each call. Leaves the network in evaluation mode.
-
-    With `muon`, that optimiser takes the hidden layers' weights over from AdamW.
-    """
-    hidden = [one for one in network.parameters() if muon and one.ndim > 1 and min(one.shape[:2]) > 16]
-    others = [one for one in network.parameters() if one not in set(hidden)]
-    optimisers: list[torch.optim.Optimizer] = [
-        torch.optim.AdamW(others, learning_rate, weight_decay=weight_decay, fused=True)
-    ]
-    if hidden:
-        optimisers.append(Muon(hidden, learning_rate, weight_decay))
-    schedules = [
-        torch.optim.lr_scheduler.OneCycleLR(
-            one, learning_rate, steps + 20, pct_start=0.1, cycle_momentum=not muon
-        )
-        for one in optimisers
-    ]
-    network.train()
-    torch.set_flush_denormal(True)  # vanishing weights otherwise slow the CPU severalfold
-    name = name or type(network).__name__
-    started, losses = time.monotonic(), []
-    for step in range(1, steps + 1):
-        loss = batch_loss()
-        network.zero_grad()
-        torch.autograd.backward(loss)
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
-        for optimiser, schedule in zip(optimisers, schedules, strict=True):
-            optimiser.step()
-            schedule.step()
-        losses.append(loss.item())
-        if step % max(steps // 10, 1) == 0:
-            mean, elapsed_s = sum(losses) / len(losses), time.monotonic() - started
-            print(
-                f"{name}, step {step}/{steps}: loss {mean:.4f}, {elapsed_s:.0f} s",
-                flush=True,
-            )
-            losses.clear()
-    torch.set_flush_denormal(False)
-    network.eval()
-
-
 def to_graph(
     network: nn.Module,
     trials: Sequence[Mapping[str, Tensor]],
@@ -143,6 +115,6 @@ def to_graph(
     return Graph(content.getvalue(), checks, tolerance)
 
 
-def export_part(models: Path, part: str, graph: Graph, parameters: Mapping[str, Any] | None = None) -> None:
-    """Write one network of the default model, leaving its other parts as they are."""
-    export(models, replace(CONTEXT, parameters=dict(parameters or {})), {part: graph})
+def part_of(network: str) -> str:
+    """A network's name in a model folder."""
+    return DETECTOR if network == "detector" else network

@@ -11,7 +11,7 @@ from beatwise.context.columns import BeatClasses
 from beatwise.context.detection import sigmoid
 from beatwise.signal.beat_windows import unit_length
 from beatwise.store import Model
-from beatwise_training.context.corpus import HANDHELD, Trace
+from beatwise_training.context.corpus import BEDSIDE, HANDHELD, PAROXYSMAL, Trace
 from beatwise_training.context.synthetic.beat_series import (
     AF,
     FLUTTER,
@@ -31,6 +31,7 @@ ONLY = np.eye(BeatClasses.WIDTH, dtype=bool)
 ALLOWED = np.vstack(
     [ONLY[: BeatClasses.NOT_A_BEAT], ONLY[[SUPRAVENTRICULAR, NORMAL, NORMAL]], ~ONLY[BeatClasses.NOT_A_BEAT]]
 )
+MATCH_S = 0.15
 _QRS_S = np.linspace(-0.08, 0.1, 24)
 _UNLIKE_CORRELATION = 0.5
 
@@ -50,7 +51,10 @@ def truth_of(trace: Trace) -> Truth:
     if trace.symbols is not None:
         classes = classes_of(trace.symbols)
         return Truth(trace.beat_s, ALLOWED[classes], rhythms_of(record, trace.beat_s, classes))
-    if record.database in ("vfdb", ALARMS):
+    if record.database == PAROXYSMAL:
+        rhythm = AF if "AFIB" in record.labels else UNKNOWN if record.labels else SINUS
+        return Truth(trace.beat_s, ALLOWED[np.full(count, UNKNOWN)], np.full(count, rhythm, np.int8))
+    if record.database in ("vfdb", ALARMS, BEDSIDE):
         classes = np.where(within(trace.beat_s, trace.vt), VENTRICULAR, UNKNOWN)
         return Truth(trace.beat_s, ALLOWED[classes], np.full(count, UNKNOWN, np.int8))
     rhythm = _strip_rhythm(record)
@@ -67,6 +71,18 @@ def with_model_rhythms(truth: Truth, trace: Trace, model: Model) -> Truth:
     af = uniform_filter1d(sigmoid(rr_logits(np.diff(truth.time_s, prepend=np.nan), model).af), 41)
     plain = np.select([(af > 0.9) & truth.allowed[:, NORMAL], af < 0.02], [AF, SINUS], UNKNOWN)
     return replace(truth, rhythms=np.where(truth.rhythms == UNKNOWN, plain, truth.rhythms).astype(np.int8))
+
+
+def matched(truth: Truth, time_s: Floats) -> tuple[Mask, Ints]:
+    """Give each detection its nearest reference beat's truth."""
+    nearest = nearest_beats(truth, time_s)
+    is_false = np.abs(truth.time_s[nearest] - time_s) > MATCH_S
+    allowed = np.where(is_false[:, None], ONLY[BeatClasses.NOT_A_BEAT], truth.allowed[nearest])
+    return allowed | within(time_s, truth.unsure)[:, None], truth.rhythms[nearest]
+
+
+def nearest_beats(truth: Truth, time_s: Floats) -> Ints:
+    return np.searchsorted((truth.time_s[1:] + truth.time_s[:-1]) / 2, time_s)
 
 
 def _strip_rhythm(record: Record) -> int:

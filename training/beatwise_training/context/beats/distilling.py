@@ -9,19 +9,19 @@ from torch import Tensor
 from beatwise.context.columns import BeatClasses
 from beatwise_training.context.beats.comparisons import Compared
 from beatwise_training.context.beats.excerpts import Excerpt
-from beatwise_training.context.beats.fitting import batch_losses
+from beatwise_training.context.beats.fitting import train_on
 from beatwise_training.context.beats.network import Calibrated, Ensemble, LeadPool
-from beatwise_training.context.networks import half_precision, train
+from beatwise_training.context.cache import Pool
+from beatwise_training.context.networks import half_precision
+from beatwise_training.context.training import Job
 
 _TEMPERATURE = 2.0  # so that the odds of what is unlikely are learned too
 _KINDS, _ATRIA = slice(BeatClasses.WIDTH), slice(BeatClasses.WIDTH, None)
 
 
-def distilled(
-    teachers: Sequence[Calibrated], long: list[Excerpt], short: list[Excerpt], steps: int, seed: int
-) -> Ensemble:
+def distilled(job: Job, teachers: Sequence[Calibrated], pool: Pool[Excerpt]) -> Ensemble:
     """The student starts as a copy of the last teacher's last member."""
-    torch.manual_seed(seed)
+    job.seeded()
     student = deepcopy(teachers[-1].ensemble.members[-1])
     for layer in student.modules():
         if isinstance(layer, LeadPool):
@@ -38,8 +38,7 @@ def distilled(
             + 0.25 * _divergence(logits[..., _ATRIA], taught[..., _ATRIA])
         )
 
-    losses = batch_losses(long, short, disagreement, seed)
-    train(student, losses, steps, learning_rate=2e-3, muon=True, name="BeatNetwork, distilled")
+    train_on(job, student, pool, disagreement)
     return Ensemble([student])
 
 

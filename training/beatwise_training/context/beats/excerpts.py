@@ -1,7 +1,7 @@
 """Training excerpts for the beat network: augmented ECG put through the service's own detection and features."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +12,9 @@ from beatwise.context.beats import (
     WINDOW_BEATS,
     timing_features,
 )
+from beatwise.context.candidates import propose_beats
 from beatwise.context.columns import BeatClasses, Rhythms
-from beatwise.context.detection import Detections, detect, find_beats, r_peaks
+from beatwise.context.detection import Detections, detect
 from beatwise.context.rr_context import RR_FEATURES, RR_OFFSET, RR_SCALE, scaled_ratios
 from beatwise.signal.cleaning import FS_HZ
 from beatwise.store import Model
@@ -35,13 +36,12 @@ from beatwise_training.context.synthetic.donors import Donors
 from beatwise_training.context.synthetic.rendering import render
 from beatwise_training.context.synthetic.series_rules import ECG_RULES
 from beatwise_training.context.synthetic.synthesis import synthesise
-from beatwise_training.context.truth import ALLOWED, ONLY, Truth, truth_of, with_model_rhythms
-from beatwise_training.data.datasets import ALARMS, within
+from beatwise_training.context.truth import ALLOWED, ONLY, Truth, matched, truth_of, with_model_rhythms
+from beatwise_training.data.datasets import ALARMS
 
-MATCH_S = 0.15
-_SYNTHETIC_RULES: dict[clocks.Rule, int] = {
-    **{clocks.ventricular_tachycardia: 30, clocks.sinus_rhythm: 30, clocks.supraventricular_tachycardia: 8},
-    **{clocks.flutter: 12, clocks.fibrillation: 8, clocks.second_degree_block: 6},
+_SYNTHETIC_RULES: dict[clocks.Rule, float] = {
+    **{clocks.ventricular_tachycardia: 30, clocks.supraventricular_tachycardia: 8, clocks.flutter: 12},
+    **{clocks.sinus_rhythm: 15, clocks.exercise: 15, clocks.fibrillation: 8, clocks.second_degree_block: 6},
 }
 
 
@@ -104,42 +104,47 @@ class Excerpts:
         ]
         return draws[self.rng.choice(len(draws), p=[share for share, _ in draws])][1]()
 
-    def plain_sets(self) -> dict[str, list[Excerpt]]:
-        """Return the records as they are, in the forms that callers send, to validate and calibrate on."""
-        sets = {}
-        for name in HOLTER:
-            group = self.members[name]
-            sets[f"{name}, one lead"] = [one for index in group for one in self.plain_windows(index, 1)]
-            sets[f"{name}, two leads"] = [one for index in group for one in self.plain_windows(index, 2)]
-            sets[f"{name}, 6 dB"] = [one for index in group for one in self.plain_windows(index, 1, snr_db=6)]
-            sets[f"{name}, 10 s"] = [one for index in group for one in self.plain_strips(index, 1)]
-        for name, leads, step in (("resting", 12, 4), (HANDHELD, 1, 1)):
-            sets[f"{name}, 10 s"] = [
-                one for index in self.members[name][::step] for one in self.plain_strips(index, leads)
-            ]
-        return sets
+    def plain(self, folds: int, step: int) -> Iterator[tuple[str, Excerpt]]:
+        """Yield the first `folds` folds' records as callers send them, to calibrate on: one part in `step` of each."""
 
-    def plain_windows(self, index: int, leads: int, snr_db: float | None = None) -> list[Excerpt]:
-        """Cut a whole record into consecutive windows, clean or with electrode motion."""
-        band = np.ascontiguousarray(self.traces[index].band[:leads])
+        def members(name: str) -> list[int]:
+            return [index for index in self.members[name] if min(self._folds(index)) < folds]
+
+        for name in HOLTER:
+            for index in members(name):
+                end_s = self.traces[index].duration_s / step
+                forms = {
+                    "one lead": self.plain_windows(index, 1, end_s),
+                    "two leads": self.plain_windows(index, 2, end_s),
+                    "6 dB": self.plain_windows(index, 1, end_s, snr_db=6),
+                    "10 s": self.plain_strips(index, 1, end_s),
+                }
+                yield from ((f"{name}, {form}", one) for form, excerpts in forms.items() for one in excerpts)
+        for name, leads, every in (("resting", 12, 4), (HANDHELD, 1, 2)):
+            for index in members(name)[::every]:
+                yield from ((f"{name}, 10 s", one) for one in self.plain_strips(index, leads, 10))
+
+    def plain_windows(
+        self, index: int, leads: int, end_s: float, snr_db: float | None = None
+    ) -> list[Excerpt]:
+        """Cut a record into consecutive windows, clean or with electrode motion."""
+        band = np.ascontiguousarray(self.traces[index].band[:leads, : round(end_s * FS_HZ)])
         if snr_db is not None:
             band = np.stack([self.augmenter.add_motion(lead, snr_db) for lead in band])
         detections = detect(band, self.model)
         truth = replace(self.truths[index], unsure=self.traces[index].vf)
-        whole = self._excerpt(
-            band, detections, r_peaks(detections, find_beats(detections.qrs)[0]), truth, self._folds(index)
-        )
+        whole = self._excerpt(band, detections, _candidates(detections, band), truth, self._folds(index))
         return [whole.cut(first) for first in range(0, len(whole.timing) - WINDOW_BEATS + 1, WINDOW_BEATS)]
 
-    def plain_strips(self, index: int, leads: int) -> list[Excerpt]:
+    def plain_strips(self, index: int, leads: int, end_s: float) -> list[Excerpt]:
         """Cut ten seconds from every half minute, clean."""
         strips = []
-        for start_s in range(0, int(self.traces[index].duration_s) - 9, 30):
+        for start_s in range(0, int(min(self.traces[index].duration_s, end_s)) - 9, 30):
             band = np.ascontiguousarray(
                 self.traces[index].band[:leads, start_s * FS_HZ : (start_s + 10) * FS_HZ]
             )
             detections = detect(band, self.model)
-            if len(time_s := r_peaks(detections, find_beats(detections.qrs)[0])) > 1:
+            if len(time_s := _candidates(detections, band)) > 1:
                 strips.append(
                     self._excerpt(
                         band, detections, time_s, self._moved_truth(index, start_s, 10, 1), self._folds(index)
@@ -174,11 +179,11 @@ class Excerpts:
 
     def _synthetic(self) -> Excerpt | None:
         """Rhythms that last throughout, so that no dominant beat is there to compare with."""
-        rhythm = clocks.drawn(_SYNTHETIC_RULES, self.rng)
+        rhythm = clocks.lasting(_SYNTHETIC_RULES, self.rng, 16)
         synthetic = synthesise(rhythm, self.donors, self.augmenter, round(self.rng.uniform(6, 16) * FS_HZ))
         allowed = ALLOWED[np.where(rhythm.wide, VENTRICULAR, NORMAL)]
-        allowed[:, SUPRAVENTRICULAR] = rhythm.rhythm == Rhythms.SVT
-        atria = {Rhythms.AF: AF, Rhythms.FLUTTER: FLUTTER}.get(rhythm.rhythm, SINUS)
+        allowed[:, SUPRAVENTRICULAR] = rhythm.rhythms == Rhythms.SVT
+        atria = {Rhythms.AF: AF, Rhythms.FLUTTER: FLUTTER}.get(rhythm.rhythms[0], SINUS)
         truth = Truth(rhythm.beat_s, allowed, np.full(len(allowed), atria, np.int8))
         return self._observed(synthetic.leads, truth, None, folds_of(synthetic.sources))
 
@@ -248,7 +253,7 @@ class Excerpts:
         # Half of the excerpts are timed by the first lead alone, as a single lead's beats are.
         detections = detect(leads, self.model)
         timer = detections.first_lead() if self.augmenter.chance(0.5) else detections
-        time_s = r_peaks(timer, find_beats(timer.qrs)[0])[:keep]
+        time_s = _candidates(timer, leads[: len(timer.normalised)])[:keep]
         if len(time_s) < (keep or 2) or not len(truth.time_s):
             return None
         return self._excerpt(leads, detections, time_s, truth, folds)
@@ -274,6 +279,10 @@ class Excerpts:
         return lead
 
 
+def _candidates(detections: Detections, band: Floats) -> Floats:
+    return propose_beats(detections, band, band, FS_HZ)[1]
+
+
 def _with_escapes(excerpt: Excerpt) -> Mask:
     """Allow that a late normal beat is an escape beat, which only MIT-BIH's annotators marked as such."""
     rr, lateness = (excerpt.timing[:, RR_FEATURES.index(name)] for name in ("rr", "rr_to_median"))
@@ -281,11 +290,3 @@ def _with_escapes(excerpt: Excerpt) -> Mask:
     allowed = excerpt.allowed.copy()
     allowed[:, SUPRAVENTRICULAR] |= allowed[:, NORMAL] & is_late & (excerpt.rhythms <= SINUS)
     return allowed
-
-
-def matched(truth: Truth, time_s: Floats) -> tuple[Mask, Ints]:
-    """Give each detection its nearest reference beat's truth."""
-    nearest = np.searchsorted((truth.time_s[1:] + truth.time_s[:-1]) / 2, time_s)
-    is_false = np.abs(truth.time_s[nearest] - time_s) > MATCH_S
-    allowed = np.where(is_false[:, None], ONLY[BeatClasses.NOT_A_BEAT], truth.allowed[nearest])
-    return allowed | within(time_s, truth.unsure)[:, None], truth.rhythms[nearest]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 import torch
@@ -12,9 +13,11 @@ from beatwise.context.columns import BeatClasses
 from beatwise_training.context.beats.comparisons import Compared, Comparisons
 from beatwise_training.context.beats.excerpts import Excerpt
 from beatwise_training.context.beats.network import BeatNetwork
-from beatwise_training.context.networks import half_precision, train
+from beatwise_training.context.cache import Pool
+from beatwise_training.context.networks import half_precision
 from beatwise_training.context.synthetic.augmentation import reshapings
 from beatwise_training.context.synthetic.beat_series import NORMAL, SUPRAVENTRICULAR, UNKNOWN, VENTRICULAR
+from beatwise_training.context.training import Job, train
 
 LONG_BEATS_PER_BATCH, SHORT_BEATS_PER_BATCH = 6 * WINDOW_BEATS, 500
 _ONE_LEAD_SHARE = 0.55
@@ -78,32 +81,47 @@ class RecordBias(nn.Module):
         return (bias - bias.mean(dim=-1, keepdim=True))[:, None]
 
 
-def batch_losses(
-    long: list[Excerpt],
-    short: list[Excerpt],
+def train_on(
+    job: Job,
+    network: nn.Module,
+    pool: Pool[Excerpt],
     loss: Callable[[list[Excerpt], Compared, Tensor], Tensor],
-    seed: int,
-) -> Callable[[], Tensor]:
-    """Return what draws a batch of each length, and gives the `loss` of its excerpts, as seen, with their timing."""
-    rng, comparisons = np.random.default_rng(seed), Comparisons()
+) -> float | None:
+    """Each step has a batch of long excerpts and one of short. `loss` takes them, compared, with their timing."""
+    rng, comparisons = np.random.default_rng(job.seed), Comparisons()
     filters = torch.from_numpy(reshapings(512, rng))
-    sources = batches(long, LONG_BEATS_PER_BATCH, rng), batches(short, SHORT_BEATS_PER_BATCH, rng)
+
+    def pairs(excerpts: list[Excerpt]) -> Iterator[tuple[list[Excerpt], list[Excerpt]]]:
+        long, short = (
+            [one for one in excerpts if (len(one.timing) == WINDOW_BEATS) == kept] for kept in (True, False)
+        )
+        both = (
+            batches(long or short, LONG_BEATS_PER_BATCH, rng),
+            batches(short or long, SHORT_BEATS_PER_BATCH, rng),
+        )
+        return zip(*both, strict=True)
 
     def in_other_leads(excerpts: list[Excerpt]) -> Tensor:
-        leads = 1 if rng.random() < _ONE_LEAD_SHARE else 2
+        leads = 1 if not network.training or rng.random() < _ONE_LEAD_SHARE else 2
         shapes, cues = (stacked(excerpts, name)[:, :leads].float() for name in ("shapes", "cues"))
         timing = stacked(excerpts, "timing").float()
-        return loss(excerpts, comparisons(_as_other_leads(shapes, filters), cues, timing), timing)
+        shapes = _as_other_leads(shapes, filters) if network.training else shapes
+        return loss(excerpts, comparisons(shapes, cues, timing), timing)
 
-    return lambda: in_other_leads(next(sources[0])) + 0.6 * in_other_leads(next(sources[1]))
-
-
-def fit_member(long: list[Excerpt], short: list[Excerpt], steps: int, muon: bool, seed: int) -> BeatNetwork:
-    torch.manual_seed(seed)
-    network, record_bias = (
-        BeatNetwork(),
-        RecordBias(1 + max(excerpt.record_number for excerpt in long + short)),
+    seen, unseen = job.split(pool.items)
+    held_out = list(islice(pairs(unseen), min(job.settings.steps, 12))) if unseen else []
+    return train(
+        job,
+        network,
+        lambda pair: in_other_leads(pair[0]) + 0.6 * in_other_leads(pair[1]),
+        pairs(seen),
+        held_out,
     )
+
+
+def fit_member(job: Job, pool: Pool[Excerpt]) -> tuple[BeatNetwork, float | None]:
+    job.seeded()
+    network, record_bias = BeatNetwork(), RecordBias(1 + max(excerpt.record_number for excerpt in pool.items))
 
     def excerpts_loss(excerpts: list[Excerpt], seen: Compared, timing: Tensor) -> Tensor:
         allowed = stacked(excerpts, "allowed")
@@ -126,16 +144,7 @@ def fit_member(long: list[Excerpt], short: list[Excerpt], steps: int, muon: bool
             + 1e-3 * bias.square().mean()
         )
 
-    train(
-        nn.ModuleList([network, record_bias]),
-        batch_losses(long, short, excerpts_loss, seed),
-        steps,
-        learning_rate=4e-3 if muon else 3e-3,
-        weight_decay=0.2 if muon else 0.1,
-        muon=muon,
-        name="BeatNetwork",
-    )
-    return network
+    return network, train_on(job, nn.ModuleList([network, record_bias]), pool, excerpts_loss)
 
 
 def _as_other_leads(shapes: Tensor, filters: Tensor) -> Tensor:

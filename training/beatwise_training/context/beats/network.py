@@ -55,7 +55,7 @@ class LeadPool(nn.Module):
 
 
 class Exchange(nn.Module):
-    """Lets each beat hear its neighbours in time, its peers, and the beats around it."""
+    """Mixes each beat with its neighbours in time, its peers, and the beats around it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -65,10 +65,10 @@ class Exchange(nn.Module):
     def forward(self, hidden: Tensor, seen: Compared) -> Tensor:
         state = self.norm(hidden)
         padded = nn.functional.pad(state, (0, 0, 1, 1))
-        heard: Tensor = self.mix(
+        mixed: Tensor = self.mix(
             torch.cat([state, padded[:, :-2], padded[:, 2:], seen.peers @ state, seen.nearby @ state], -1)
         )
-        return hidden + heard
+        return hidden + mixed
 
 
 class BeatNetwork(nn.Module):

@@ -1,4 +1,4 @@
-"""The detector's training examples: a few seconds of two leads, real or synthetic, and augmented in many ways."""
+"""The detector's training examples: a few seconds of two leads, real or synthetic, and augmented."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,27 @@ from torch import Tensor
 
 from beatwise.arrays import Floats
 from beatwise.context.detection import FRAME_SAMPLES, NOISE, P_WAVE, QRS, VF, detector_input, frame_times_s
-from beatwise.signal.cleaning import FS_HZ, Heights, normalise, qrs_heights
-from beatwise_training.context.corpus import HANDHELD, HOLTER, MALIGNANT, RESTING, Trace
+from beatwise.signal.cleaning import FS_HZ, Heights, normalise, qrs_heights, without_baseline
+from beatwise_training.context.corpus import (
+    BEDSIDE,
+    HANDHELD,
+    HOLTER,
+    MALIGNANT,
+    P_REACH_S,
+    PAROXYSMAL,
+    RESTING,
+    Trace,
+)
 from beatwise_training.context.synthetic import clocks
-from beatwise_training.context.synthetic.artefacts import calibration_pulses, clipped_hum, pacing_spikes
+from beatwise_training.context.synthetic.artefacts import (
+    calibration_pulses,
+    clipped_hum,
+    pacing_spikes,
+    settling,
+)
 from beatwise_training.context.synthetic.augmentation import Augmenter, bumps, qrs_size
 from beatwise_training.context.synthetic.donors import Donors
+from beatwise_training.context.synthetic.editing import P_WAVE_S, scale_p_waves
 from beatwise_training.context.synthetic.synthesis import synthesise
 from beatwise_training.context.truth import truth_of
 from beatwise_training.data.datasets import ALARMS, within
@@ -25,14 +40,15 @@ TARGET_WIDTH_S = 0.036
 PAIRS_PER_BATCH = 16
 UNKNOWN = -1.0  # a target that takes no part in the loss
 SHARES = {
-    **{"mitdb": 0.18, "svdb": 0.2, "cudb": 0.12, "vfdb": 0.08, HANDHELD: 0.14, ALARMS: 0.1},
-    **{"ludb": 0.09, "ptb-xl": 0.1, "ecg-arrhythmia": 0.03},
+    **{"mitdb": 0.17, "svdb": 0.16, "cudb": 0.12, "vfdb": 0.08, HANDHELD: 0.12, ALARMS: 0.09},
+    **{"ludb": 0.09, "ptb-xl": 0.1, "ecg-arrhythmia": 0.02, BEDSIDE: 0.06, PAROXYSMAL: 0.03},
 }
-PURE_NOISE_SHARE, SYNTHETIC_SHARE = 0.045, 0.16
-_SYNTHETIC_RULES: dict[clocks.Rule, int] = {
-    **{clocks.sinus_rhythm: 30, clocks.ventricular_tachycardia: 24, clocks.supraventricular_tachycardia: 5},
-    **{clocks.second_degree_block: 8, clocks.third_degree_block: 10, clocks.junctional: 4},
-    **{clocks.flutter: 8, clocks.fibrillation: 10, clocks.idioventricular: 2},
+PURE_NOISE_SHARE, SYNTHETIC_SHARE, SINE_SHARE = 0.045, 0.27, 0.012
+_SYNTHETIC_RULES: dict[clocks.Rule, float] = {
+    **{clocks.sinus_rhythm: 12, clocks.exercise: 14, clocks.atrial_ectopy: 5, clocks.ectopic_atrial: 4},
+    **{clocks.ventricular_tachycardia: 16, clocks.supraventricular_tachycardia: 4, clocks.idioventricular: 2},
+    **{clocks.second_degree_block: 7, clocks.wenckebach: 8, clocks.third_degree_block: 10},
+    **{clocks.junctional: 12, clocks.flutter: 8, clocks.fibrillation: 6},
 }
 
 
@@ -78,12 +94,24 @@ class Crops:
             self._replace_by_noise(crop, 0)
             self._replace_by_noise(crop, 1)
             return crop
-        if self.augmenter.chance(SYNTHETIC_SHARE):
+        if self.augmenter.chance(SINE_SHARE):
+            self._ventricular_flutter(crop)
+        elif self.augmenter.chance(SYNTHETIC_SHARE):
             self._synthesise(crop)
         else:
             self._record(crop)
         crop.leads *= np.array([[self.augmenter.sign()], [self.augmenter.sign()]])
         return crop
+
+    def _ventricular_flutter(self, crop: Crop) -> None:
+        """It is defined by its shape: a large, fast sine."""
+        rng, wander = self.rng, self.augmenter.wander
+        rate_hz = rng.uniform(3.6, 7.5) + rng.uniform(0, 0.6) * wander(CROP_SAMPLES, 2)
+        for lead in crop.leads:
+            lead[:] = np.sin(2 * np.pi * np.cumsum(rate_hz) / FS_HZ + rng.uniform(0, 7))
+            lead *= 1 + rng.uniform(0, 0.5) * wander(CROP_SAMPLES, 1)
+        crop.level, crop.targets[:, VF], crop.targets[:, NOISE] = rng.uniform(0, 2.5, 2), 1, 0
+        self._augment(crop, lightly=True)
 
     def _record(self, crop: Crop) -> None:
         group = list(self.groups.values())[int(np.searchsorted(self.cumulative[:-1], self.rng.random()))]
@@ -95,24 +123,25 @@ class Crops:
             crop.targets[:, QRS], crop.targets[:, NOISE] = UNKNOWN, 1
         else:
             self._reshape(crop, beat_s, trace)
-            self._augment(crop, lightly=trace.record.database == ALARMS)
+            self._augment(crop, lightly=trace.record.database in (ALARMS, BEDSIDE))
 
     def _synthesise(self, crop: Crop) -> None:
         """VT, P waves on their own, small beats beside large ones, and ventricles that stop while the atria go on."""
         rng, chance = self.rng, self.augmenter.chance
-        rhythm, wide_gain, stops = clocks.drawn(_SYNTHETIC_RULES, rng), 1.0, False
-        if not rhythm.wide.all() and chance(0.38):
+        make = clocks.lasting if chance(0.7) else clocks.changing
+        rhythm, wide_gain, stops = make(_SYNTHETIC_RULES, rng, CROP_S), 1.0, False
+        if not rhythm.wide.all() and chance(0.22):
             stops, start_s = True, rng.uniform(-8, 5)
             beating = (rhythm.beat_s < start_s) | (rhythm.beat_s > start_s + rng.uniform(3, 20))
-            rhythm.beat_s, rhythm.wide = rhythm.beat_s[beating], rhythm.wide[beating]
-        elif not rhythm.wide.all() and chance(0.4):
+            rhythm = rhythm.keep(beating | (np.arange(len(beating)) < 2))
+        elif not rhythm.wide.all() and chance(0.2):
             rhythm, wide_gain = _with_ventricular_beats(rhythm, rng), np.exp(rng.uniform(0, 2.7))
         synthetic = synthesise(rhythm, self.donors, self.augmenter, CROP_SAMPLES, wide_gain)
         crop.leads, crop.level = synthetic.leads, 0.7 * synthetic.height * stops
         crop.targets[:, QRS], crop.targets[:, [VF, NOISE]] = _qrs_target(rhythm.beat_s), 0
         if not rhythm.wide.any():
             crop.targets[:, P_WAVE] = (
-                np.abs(FRAME_TIMES_S[:, None] - synthetic.p_s).min(axis=1, initial=9) < 0.05
+                np.abs(FRAME_TIMES_S[:, None] - synthetic.p_s).min(axis=1, initial=9) < P_REACH_S
             )
         if chance(0.35 if stops else 0.03):
             self._add_idle_spikes(crop, synthetic.height)
@@ -137,14 +166,14 @@ class Crops:
         crop.leads = trace.at(start_s + speed * np.arange(CROP_SAMPLES) / FS_HZ, trace.two_leads(rng))
         if len(trace.fine) > 1 and self.augmenter.chance(0.15 if trace.record.database == ALARMS else 0.35):
             crop.leads = self.augmenter.mixed(crop.leads)
-        if trace.record.database in (*MALIGNANT, ALARMS):
+        if trace.record.database in (*MALIGNANT, ALARMS, BEDSIDE):
             fading = trace.fading[int(start_s + speed * CROP_S / 2)]
             crop.level = 0.7 * np.array([qrs_size(lead) for lead in crop.leads]) / fading
 
         clock_s = start_s + speed * FRAME_TIMES_S
         in_vf = within(clock_s, trace.vf)
         targets[:, VF] = np.where(within(clock_s, trace.vf_unsure), UNKNOWN, in_vf)
-        is_clean = trace.record.database not in (*MALIGNANT, ALARMS)
+        is_clean = trace.record.database not in (*MALIGNANT, ALARMS, BEDSIDE, PAROXYSMAL)
         targets[:, NOISE] = np.where(in_vf | within(clock_s, trace.vt) | is_clean, 0, UNKNOWN)
         if trace.beat_s is None:
             return np.empty(0)
@@ -154,6 +183,8 @@ class Crops:
         targets[:, QRS] = np.where(unsure, UNKNOWN, _qrs_target(beat_s))
         if trace.p_waves is not None:
             targets[:, P_WAVE] = np.where(unsure, UNKNOWN, within(clock_s, trace.p_waves))
+        elif "AFIB" in trace.record.labels:
+            targets[:, P_WAVE] = 0
         return beat_s
 
     def _centre_s(self, trace: Trace) -> float:
@@ -181,6 +212,8 @@ class Crops:
             return
         rr_s = float(np.diff(beat_s).mean())
         qt_s = 0.42 * np.sqrt(rr_s)
+        if trace.p_waves and rr_s > 0.62 and chance(0.2):
+            self._erase_p_waves(crop, beat_s[rng.integers(len(beat_s) - 2) :])
         for lead in crop.leads:
             size = qrs_size(lead) * self.augmenter.sign()
             if chance(0.1):
@@ -201,6 +234,12 @@ class Crops:
             self._erase(
                 crop, beat_s[first] + 0.6 * rr_s, beat_s[last] + 0.6 * rr_s if last - first < 6 else CROP_S
             )
+
+    def _erase_p_waves(self, crop: Crop, beat_s: Floats) -> None:
+        """Otherwise the network marks a P wave wherever one is due."""
+        scale_p_waves(crop.leads, beat_s, 0)
+        spans = [(time_s + P_WAVE_S[0] - 0.03, time_s) for time_s in beat_s.tolist()]
+        crop.targets[:, P_WAVE, within(FRAME_TIMES_S, spans)] = 0
 
     def _add_idle_spikes(self, crop: Crop, sizes: Floats) -> None:
         """A pacemaker that captures nothing."""
@@ -232,6 +271,14 @@ class Crops:
                 )
                 if snr_db < 4:  # readable or not, as luck has it
                     crop.targets[index, NOISE] = UNKNOWN
+            elif not lightly and chance(0.12):
+                lead[:] = self.augmenter.add_noise(lead, qrs_size(lead), rng.uniform(-5, 6), stride_share=1)
+                crop.targets[index, [NOISE, P_WAVE]] = UNKNOWN
+            if not lightly and chance(0.04):
+                swayed, on_rail = self.augmenter.overloaded(lead, qrs_size(lead))
+                lead[:] = without_baseline(swayed)
+                crop.targets[index, NOISE] = UNKNOWN
+                crop.targets[index, :, on_rail[::FRAME_SAMPLES]] = UNKNOWN
             if chance(0.03):
                 limit = qrs_size(lead) * rng.uniform(0.25, 0.6)
                 lead[:] = np.clip(lead, -limit, limit)
@@ -260,6 +307,8 @@ class Crops:
             noise = 2 * self.augmenter.sign() * calibration_pulses(length, rng)
         elif kind < 0.4:
             noise = clipped_hum(length, rng)
+        elif kind < 0.55:
+            noise = 2 * self.augmenter.sign() * without_baseline(settling(length, rng))
         else:
             noise = self.augmenter.noise(length, any_kind=self.augmenter.chance(0.6))
         crop.leads[lead, span] = size * noise
@@ -283,6 +332,7 @@ def _with_ventricular_beats(rhythm: clocks.Clocks, rng: np.random.Generator) -> 
         kept_s = beat_s[(beat_s < burst_s[0] - 0.35) | (beat_s > burst_s[-1] + 0.6)]
         rhythm.beat_s = np.sort(np.append(kept_s, burst_s))
         rhythm.wide = np.isin(rhythm.beat_s, burst_s)
+        rhythm.rhythms = np.resize(rhythm.rhythms, len(rhythm.beat_s))
     else:
         rhythm.wide = np.arange(len(beat_s)) % rng.integers(2, 6) == 1
         early = np.flatnonzero(rhythm.wide)

@@ -1,25 +1,21 @@
 """The detector: marks QRS complexes, P waves, VF and noise along one lead, and says how far to trust the lead."""
 
+from itertools import count
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from beatwise.context.detection import FRAME_SAMPLES, NOISE, P_WAVE, QRS, VF, WEIGHT
-from beatwise_training.context.corpus import (
-    Trace,
-)
+from beatwise_training.context.corpus import folds_of
 from beatwise_training.context.detector.crops import Crops
-from beatwise_training.context.networks import (
-    Dilated,
-    convolution,
-    half_precision,
-    to_graph,
-    train,
-)
-from beatwise_training.context.synthetic.augmentation import Augmenter
+from beatwise_training.context.networks import Dilated, convolution, half_precision, to_graph
+from beatwise_training.context.run import Run
+from beatwise_training.context.training import Job, train
+from beatwise_training.context.weights import load_weights
 from beatwise_training.export import Graph
 
-FIRST_STEPS, STEPS = 1800, 18_000
+_HELD_OUT_BATCHES = 30
 
 
 class Detector(nn.Module):
@@ -63,21 +59,32 @@ def detector_graph(network: Detector) -> Graph:
     return to_graph(network, trials, {"signal": {0: "leads", 3: "samples"}})
 
 
-def new_detector() -> Detector:
+def fit(run: Run) -> None:
+    """A first, short fit learns from the records whose beats are marked, and then marks the others."""
+    if run.settings.continued:
+        first = run.weights()
+    else:
+        job = run.job(fit_detector, None, ", first stage", steps=max(run.settings.steps // 10, 1))
+        first = fit_detector(run, job, None)[0].content
+    run.export_fitted(run.for_each_fold(fit_detector, first))
+
+
+def fit_detector(run: Run, job: Job, first: bytes | None) -> tuple[Graph, float | None]:
+    traces = run.traces() if first is None else run.marked_traces(first)
+    augmenter = run.augmenter(job.seeded())
     network: Detector = Detector().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    return network
+    if job.settings.continued:
+        load_weights(network, run.weights(), [torch.zeros(1, 2, 1, 64)])
 
-
-def learn(network: Detector, traces: list[Trace], augmenter: Augmenter, steps: int) -> Graph:
-    """Fit `network` further, on what `traces` have marked."""
-    crops = Crops(traces, augmenter)
-
-    def batch_loss() -> Tensor:
-        signal, targets = crops.batch()
+    def loss(batch: tuple[Tensor, Tensor]) -> Tensor:
         with half_precision():
-            logits = network(signal)
-        return detector_loss(logits, targets)
+            logits = network(batch[0])
+        return detector_loss(logits, batch[1])
 
-    # On held-out training patients, Muon makes a fifth fewer detection errors than AdamW.
-    train(network, batch_loss, steps, learning_rate=6e-3, weight_decay=0.1, muon=True)
-    return detector_graph(network)
+    held_out = []
+    if unseen := [one for one in traces if job.is_scored_on(folds_of([one.record]))]:
+        crops = Crops(unseen, run.augmenter())
+        held_out = [crops.batch() for _ in range(min(_HELD_OUT_BATCHES, job.settings.steps))]
+    crops = Crops([one for one in traces if job.learns_from(folds_of([one.record]))], augmenter)
+    score = train(job, network, loss, (crops.batch() for _ in count()), held_out)
+    return detector_graph(network), score

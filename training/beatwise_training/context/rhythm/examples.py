@@ -13,7 +13,7 @@ from beatwise.context.rhythm_network import beat_frames, network_signal
 from beatwise.context.rr_context import rr_context
 from beatwise.signal.cleaning import FS_HZ, normalise, upright
 from beatwise_training.context.corpus import HANDHELD, RESTING, Trace, folds_of
-from beatwise_training.context.rhythm.labels import allowed_rhythms
+from beatwise_training.context.rhythm_labels import allowed_rhythms
 from beatwise_training.context.synthetic import clocks
 from beatwise_training.context.synthetic.augmentation import Augmenter, qrs_size
 from beatwise_training.context.synthetic.donors import Donors
@@ -25,14 +25,15 @@ SAMPLES = 1248
 EXAMPLE_S = SAMPLES / FS_HZ
 SYNTHETIC_SHARE = 0.3
 # Sinus rhythm and AF are synthetic too, or a synthetic signal would itself be the sign of a rare rhythm.
-SYNTHETIC_RULES: dict[clocks.Rule, int] = {
-    **{clocks.sinus_rhythm: 27, clocks.fibrillation: 7, clocks.flutter: 11, clocks.ectopic_atrial: 2},
+SYNTHETIC_RULES: dict[clocks.Rule, float] = {
+    **{clocks.sinus_rhythm: 15, clocks.exercise: 12, clocks.fibrillation: 7, clocks.flutter: 11},
     **{
         clocks.supraventricular_tachycardia: 11,
         clocks.ventricular_tachycardia: 10,
         clocks.idioventricular: 3,
     },
-    **{clocks.second_degree_block: 8, clocks.third_degree_block: 11, clocks.junctional: 10},
+    **{clocks.second_degree_block: 4, clocks.wenckebach: 4, clocks.third_degree_block: 11},
+    **{clocks.junctional: 10, clocks.ectopic_atrial: 2},
 }
 # How often each group of real records is drawn.
 _SHARES = {
@@ -76,9 +77,9 @@ class Examples:
         return self._synthetic() if self.augmenter.chance(SYNTHETIC_SHARE) else self._recorded()
 
     def _synthetic(self) -> Example | None:
-        rhythm = clocks.drawn(SYNTHETIC_RULES, self.rng)
+        rhythm = clocks.lasting(SYNTHETIC_RULES, self.rng, EXAMPLE_S)
         synthetic = synthesise(rhythm, self.donors, self.augmenter, SAMPLES)
-        allowed = np.tile(np.arange(Rhythms.WIDTH) == rhythm.rhythm, (len(rhythm.beat_s), 1))
+        allowed = np.eye(Rhythms.WIDTH, dtype=bool)[rhythm.rhythms]
         return self._observed(
             synthetic.leads, synthetic.lead_names, rhythm.beat_s, allowed, folds_of(synthetic.sources)
         )
@@ -119,21 +120,21 @@ class Examples:
             time_s = np.sort(
                 np.append(np.delete(time_s, rng.integers(len(time_s))), rng.uniform(0, EXAMPLE_S))
             )
-        heard = (time_s >= 0) & (time_s < (band.shape[1] - 1) / FS_HZ)
-        if heard.sum() < 2 or allowed[heard].all():
+        shown = (time_s >= 0) & (time_s < (band.shape[1] - 1) / FS_HZ)
+        if shown.sum() < 2 or allowed[shown].all():
             return None
         if chance(0.5):  # as within a longer recording
-            context = rr_context(np.diff(time_s, prepend=np.nan))[heard]
+            context = rr_context(np.diff(time_s, prepend=np.nan))[shown]
         else:
-            context = rr_context(np.diff(time_s[heard], prepend=np.nan))
+            context = rr_context(np.diff(time_s[shown], prepend=np.nan))
         leads = np.array([lead_index(name) for name in names]) * chance(0.8)
         signal = normalise(self._augmented(band))
         signal = np.where(leads[:, None] == UNNAMED, upright(signal), signal)
         signal *= np.where(rng.random((2, 1)) < np.where(leads[:, None] == UNNAMED, 0.15, 0.02), -1, 1)
         channels = np.zeros((2, 3, SAMPLES), np.float16)
-        seen = network_signal(signal, time_s[heard])
+        seen = network_signal(signal, time_s[shown])
         channels[..., : seen.shape[2]] = seen
-        return Example(channels, leads, beat_frames(time_s[heard]), context, allowed[heard], folds)
+        return Example(channels, leads, beat_frames(time_s[shown]), context, allowed[shown], folds)
 
     def _augmented(self, band: Floats) -> Floats:
         rng, chance = self.rng, self.augmenter.chance

@@ -12,11 +12,11 @@ from beatwise_training.context.networks import Dilated, convolution, dense
 CHANNELS, WIDTH = 48, 64
 _TAPS = (-3, 0, 3)  # frames from a beat: its P wave, its QRS and its T wave
 _NEARBY_BEATS = 15
-_LEAD_II_SAY = 5.0  # against 1 for each other lead: on held-out strips, it shows the rhythm best
+_LEAD_II_WEIGHT = 5.0  # against 1 for each other lead: on held-out strips, it shows the rhythm best
 
 
 class Neighbourhood(nn.Module):
-    """Lets each beat hear the one before, and the mean and the spread of the beats around it."""
+    """Mixes each beat with the one before, and with the mean and the spread of the beats around it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -27,8 +27,8 @@ class Neighbourhood(nn.Module):
         state = self.norm(hidden) * present
         before = functional.pad(state, (0, 0, 1, 0))[:, :-1]
         mean = _nearby(state, present)
-        heard: Tensor = self.mix(torch.cat([state, before, mean, _nearby((state - mean).abs(), present)], -1))
-        return hidden + heard
+        mixed: Tensor = self.mix(torch.cat([state, before, mean, _nearby((state - mean).abs(), present)], -1))
+        return hidden + mixed
 
 
 def _nearby(values: Tensor, present: Tensor) -> Tensor:
@@ -57,8 +57,8 @@ class RhythmNetwork(nn.Module):
 
     def forward(self, signal: Tensor, leads: Tensor, frames: Tensor, context: Tensor, live: Tensor) -> Tensor:
         """Return recordings x beats x Rhythms of logits."""
-        say = torch.where(leads == LEADS.index("II"), _LEAD_II_SAY, 1.0)[..., None]
-        return self.judged(self.by_lead(signal, leads, frames, context, live), live, say)
+        prior = torch.where(leads == LEADS.index("II"), _LEAD_II_WEIGHT, 1.0)[..., None]
+        return self.pooled(self.by_lead(signal, leads, frames, context, live), live, prior)
 
     def by_lead(self, signal: Tensor, leads: Tensor, frames: Tensor, context: Tensor, live: Tensor) -> Tensor:
         """Return recordings x leads x beats x WIDTH."""
@@ -72,12 +72,12 @@ class RhythmNetwork(nn.Module):
         hidden = self.trunk(hidden + self.lead(leads.flatten())[:, :, None, None].to(hidden.dtype))
         seen = _at_beats(hidden.squeeze(2).transpose(1, 2), each_lead(frames))
         beats = self.at_beat(torch.cat([seen, each_lead(context).to(seen.dtype)], dim=-1))
-        judged: Tensor = self.within_lead(beats, live.flatten(0, 1)[..., None])
-        return judged.reshape(live.shape[0], live.shape[1], live.shape[2], WIDTH)
+        encoded: Tensor = self.within_lead(beats, live.flatten(0, 1)[..., None])
+        return encoded.reshape(live.shape[0], live.shape[1], live.shape[2], WIDTH)
 
-    def judged(self, by_lead: Tensor, live: Tensor, say: Tensor | float = 1.0) -> Tensor:
+    def pooled(self, by_lead: Tensor, live: Tensor, prior: Tensor | float = 1.0) -> Tensor:
         """Weigh the leads feature by feature, so that waves which only one lead shows are kept."""
-        weight = torch.exp(self.trust(by_lead).float().clamp(-20, 20)) * (say * live)[..., None] + 1e-12
+        weight = torch.exp(self.trust(by_lead).float().clamp(-20, 20)) * (prior * live)[..., None] + 1e-12
         pooled = (weight * by_lead).sum(dim=1) / weight.sum(dim=1)
         logits: Tensor = self.head(self.across_leads(pooled, live.amax(dim=1)[..., None]))
         return logits

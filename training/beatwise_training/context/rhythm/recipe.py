@@ -1,7 +1,8 @@
-"""Fits the rhythm network: without each fold of the training patients, to calibrate, and then on all, to ship."""
+"""Fits the rhythm network, which names the rhythm of ten seconds of signal."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import torch
@@ -10,42 +11,48 @@ from torch.nn.utils.rnn import pad_sequence
 
 from beatwise.context.rhythm_network import STRIDE
 from beatwise.context.rr_context import RR_FEATURES
-from beatwise.store import DEFAULT_MODEL, ModelStore
-from beatwise_training.context.corpus import FOLDS, Trace, load_noise
-from beatwise_training.context.networks import half_precision, to_graph, train
+from beatwise_training.context.cache import Pool
+from beatwise_training.context.networks import half_precision, to_graph
 from beatwise_training.context.rhythm.examples import Example, Examples
+from beatwise_training.context.rhythm.from_intervals import shares_from_intervals
 from beatwise_training.context.rhythm.network import RhythmNetwork
-from beatwise_training.context.synthetic.augmentation import Augmenter
+from beatwise_training.context.run import Run
+from beatwise_training.context.training import Job, train
 from beatwise_training.context.truth import truth_of, with_model_rhythms
+from beatwise_training.context.weights import load_weights
+from beatwise_training.data.datasets import FOLDS
 from beatwise_training.export import Graph
 
-EXAMPLES, BATCH = 90_000, 24
-STEPS = 8000
-# As many passes as the shipped network makes. Longer fits are surer, so shorter ones would calibrate it wrongly.
-FOLD_STEPS = STEPS * (FOLDS - 1) // FOLDS
+BATCH = 24
 
 
-def fitted_graphs(traces: Sequence[Trace], data: Path, models: Path, seed: int) -> list[Graph]:
-    """Return a network that has not seen each fold, and last the one to ship. Needs `timing` and `rr` in `models`."""
-    model, rng = ModelStore(models).get(DEFAULT_MODEL), np.random.default_rng(seed)
+def fit(run: Run) -> None:
+    shares = shares_from_intervals(run.rhythm_traces(), run.model())
+    run.export_fitted(
+        run.for_each_fold(fit_rhythm, run.examples(rhythm_examples)), {"from_intervals": shares}
+    )
+
+
+def rhythm_examples(run: Run) -> Iterator[Example | None]:
+    traces, model = run.rhythm_traces(), run.model()
     truths = [with_model_rhythms(truth_of(trace), trace, model) for trace in traces]
-    examples = Examples(traces, truths, Augmenter(load_noise(data), rng))
-    pool = [example for _ in range(EXAMPLES) if (example := examples.draw())]
-    networks = [
-        fit_network([one for one in pool if fold not in one.folds], FOLD_STEPS, seed + fold)
-        for fold in range(FOLDS)
-    ]
-    return [rhythm_graph(network) for network in (*networks, fit_network(pool, STEPS, seed))]
+    examples = Examples(traces, truths, run.augmenter())
+    return (examples.draw() for _ in range(run.settings.examples))
 
 
-def fit_network(pool: Sequence[Example], steps: int, seed: int) -> RhythmNetwork:
-    torch.manual_seed(seed)
+def fit_rhythm(run: Run, job: Job, pool: Pool[Example]) -> tuple[Graph, float | None]:
+    rng = job.seeded()
     network: RhythmNetwork = RhythmNetwork().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    batches = _batches(pool, np.random.default_rng(seed))
+    if job.settings.continued:
+        load_weights(network, run.weights(), list(_trials()[0].values()))
+    if job.fold is not None and job.settings.all_patients:
+        # As many passes as the network that is served makes: longer fits are surer of themselves.
+        job = replace(
+            job, settings=replace(job.settings, steps=max(job.settings.steps * (FOLDS - 1) // FOLDS, 1))
+        )
 
-    def batch_loss() -> Tensor:
+    def loss(examples: list[Example]) -> Tensor:
         """Score each lead alone, and the two together."""
-        examples = next(batches)
         signal, leads, frames, context, allowed = (
             pad_sequence([torch.from_numpy(getattr(one, name)) for one in examples], batch_first=True)
             for name in ("signal", "leads", "frames", "context", "allowed")
@@ -54,11 +61,13 @@ def fit_network(pool: Sequence[Example], steps: int, seed: int) -> RhythmNetwork
         first, second = live * torch.tensor([[1], [0]]), live * torch.tensor([[0], [1]])
         with half_precision():
             by_lead = network.by_lead(signal.float(), leads, frames, context, live)
-            logits = network.judged(by_lead.repeat(3, 1, 1, 1), torch.cat([first, second, live]))
+            logits = network.pooled(by_lead.repeat(3, 1, 1, 1), torch.cat([first, second, live]))
         return rhythm_loss(logits.float(), allowed.repeat(3, 1, 1))
 
-    train(network, batch_loss, steps, learning_rate=5e-3, weight_decay=0.15, muon=True)
-    return network
+    seen, unseen = job.split(pool.items)
+    held_out = list(islice(_batches(unseen, np.random.default_rng(0)), min(len(unseen) // BATCH, 30)))
+    score = train(job, network, loss, _batches(seen, rng), held_out)
+    return rhythm_graph(network), score
 
 
 def rhythm_loss(logits: Tensor, allowed: Tensor) -> Tensor:
@@ -78,8 +87,8 @@ def _batches(pool: Sequence[Example], rng: np.random.Generator) -> Iterator[list
             yield [pool[index] for index in order[first : first + BATCH]]
 
 
-def rhythm_graph(network: RhythmNetwork) -> Graph:
-    trials = [
+def _trials() -> list[dict[str, Tensor]]:
+    return [
         {
             "signal": torch.randn(1, leads, 3, STRIDE * frames) / 3,
             "leads": torch.arange(leads)[None],
@@ -89,6 +98,9 @@ def rhythm_graph(network: RhythmNetwork) -> Graph:
         }
         for leads, frames, beats in ((2, 160, 12), (1, 40, 1), (3, 900, 70))
     ]
+
+
+def rhythm_graph(network: RhythmNetwork) -> Graph:
     axes = {
         "signal": {1: "leads", 3: "samples"},
         "leads": {1: "leads"},
@@ -96,4 +108,4 @@ def rhythm_graph(network: RhythmNetwork) -> Graph:
         "context": {1: "beats"},
         "live": {1: "leads", 2: "beats"},
     }
-    return to_graph(network, trials, axes, tolerance=5e-3)
+    return to_graph(network, _trials(), axes, tolerance=5e-3)

@@ -51,3 +51,16 @@ def clipped_hum(length: int, rng: np.random.Generator) -> Floats:
     band = clean(lead.astype(np.float32)[None], fs)[0, FS_HZ // 2 :][:length]
     scaled: Floats = band / (band.std() + 1e-9)
     return scaled
+
+
+def settling(length: int, rng: np.random.Generator) -> Floats:
+    """An amplifier that resets itself as its electrodes settle: steps of height 1 that come ever more slowly."""
+    rr_s = rng.uniform(0.15, 0.4) * np.exp(np.arange(length // 15) ** 2 * rng.uniform(0, 0.001))
+    steps = np.cumsum(rr_s) * FS_HZ
+    train = np.bincount(steps[steps < length].astype(np.int64), minlength=length).astype(np.float32)
+    lag = np.arange(FS_HZ)
+    fast, slow = (np.exp(-lag / rng.uniform(*samples)) for samples in ((1, 5), (5, 80)))
+    late = np.linspace(0, 1, length) ** rng.uniform(0.5, 4) * rng.random()
+    brief, long = (np.convolve(train, shape)[:length] for shape in (fast, slow))
+    resets: Floats = ((1 - late) * brief + late * long) * np.linspace(rng.uniform(0.05, 1), 1, length)
+    return resets.astype(np.float32)

@@ -1,9 +1,10 @@
 """The ways in which real leads differ from the databases' and go wrong."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.special import expit
 
-from beatwise.arrays import Floats
+from beatwise.arrays import Floats, Mask
 from beatwise.context.beat_shapes import BEFORE_SAMPLES, SHAPE_SAMPLES
 from beatwise.signal.cleaning import FS_HZ, clean
 
@@ -41,18 +42,41 @@ class Augmenter:
     def chance(self, probability: float) -> bool:
         return bool(self.rng.random() < probability)
 
-    def add_noise(self, lead: Floats, qrs_size: float, snr_db: float) -> Floats:
+    def add_noise(self, lead: Floats, qrs_size: float, snr_db: float, stride_share: float = 0.2) -> Floats:
         """Add noise, throughout or in bursts."""
-        noise = self.noise(len(lead))
+        noise = self.strides(len(lead)) if self.chance(stride_share) else self.noise(len(lead))
         if self.chance(0.3):
             noise = noise * np.clip(3 * self.wander(len(lead), 3.0), 0, 1.3)
-        noisy: Floats = lead + noise * _noise_size(qrs_size, snr_db)
+        noisy: Floats = lead + noise * noise_size(qrs_size, snr_db)
         return noisy
+
+    def strides(self, length: int) -> Floats:
+        """Electrode motion that keeps step with walking or running, of about unit power."""
+        rng = self.rng
+        rate_hz = rng.uniform(1.5, 3.2) * (1 + rng.uniform(0, 0.06) * self.wander(length, 1.5))
+        phase = 2 * np.pi * np.cumsum(rate_hz) / FS_HZ
+        # The halves are what differs between the left foot and the right.
+        harmonics = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6, 7])
+        sizes = rng.uniform(0.2, 1, 9) * np.where(
+            harmonics % 1, rng.uniform(0, 0.4), harmonics ** -rng.uniform(0.5, 2)
+        )
+        waves = sizes @ np.sin(harmonics[:, None] * phase + rng.uniform(0, 7, (9, 1)), dtype=np.float32)
+        waves *= np.exp(rng.uniform(0, 0.8) * self.wander(length, rng.uniform(0.3, 3))) / waves.std()
+        motion: Floats = (waves + rng.uniform(0, 0.7) * self.noise(length)).astype(np.float32)
+        return motion
+
+    def overloaded(self, lead: Floats, size: float) -> tuple[Floats, Mask]:
+        """Let the baseline sway into the amplifier's limits. Return the lead, and where it lies on them."""
+        rng, limit = self.rng, size * self.rng.uniform(1, 8)
+        sway = gaussian_filter1d(self.wander(len(lead), rng.uniform(0.7, 3)), rng.uniform(8, 40))
+        swayed = lead + limit * rng.uniform(1, 3) * sway
+        clipped = np.clip(swayed, -limit, limit) if self.chance(0.7) else limit * np.tanh(swayed / limit)
+        return clipped, np.abs(swayed) > limit
 
     def add_motion(self, lead: Floats, snr_db: float) -> Floats:
         """Add the recorded electrode motion as it is, from a random place."""
         motion = self._motion.take(self.rng.integers(len(self._motion)) + np.arange(len(lead)), mode="wrap")
-        noisy: Floats = lead + motion * _noise_size(qrs_size(lead), snr_db)
+        noisy: Floats = lead + motion * noise_size(qrs_size(lead), snr_db)
         return noisy
 
     def wander(self, length: int, period_s: float) -> Floats:
@@ -61,6 +85,10 @@ class Augmenter:
         return np.interp(np.linspace(0, len(knots) - 1, length), np.arange(len(knots)), knots).astype(
             np.float32
         )
+
+    def smooth_wander(self, length: int, period_s: float) -> Floats:
+        smooth: Floats = uniform_filter1d(self.wander(length, period_s), round(period_s * FS_HZ / 2))
+        return smooth
 
     def other_device(self, lead: Floats) -> Floats:
         """Change the frequency response and let the gain vary."""
@@ -123,7 +151,7 @@ def reshapings(count: int, rng: np.random.Generator) -> Floats:
     return np.array(matrices, np.float32)
 
 
-def _noise_size(qrs_size: float, snr_db: float) -> np.float32:
+def noise_size(qrs_size: float, snr_db: float) -> np.float32:
     """As in WFDB's nst, the signal's power is the QRS's height squared over 8."""
     return np.float32(qrs_size / np.sqrt(8) / 10 ** (snr_db / 20))
 

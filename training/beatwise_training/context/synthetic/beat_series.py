@@ -1,14 +1,13 @@
 """Series of RR intervals with the truth about each beat: cut from annotated records, or made by a rule."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from beatwise.arrays import Floats, Ints
-from beatwise_training.data.datasets import LABEL_OF_SYMBOL, Record, Texts, records, within
+from beatwise_training.data.datasets import LABEL_OF_SYMBOL, Record, Texts, within
 
 NORMAL, SUPRAVENTRICULAR, VENTRICULAR, FUSION = range(4)
 ESCAPE = 4  # a late junctional beat: supraventricular, but only its missing P wave shows it
@@ -16,6 +15,7 @@ AFTER_BLOCK = 5  # a normal beat, after a P wave that was not conducted
 PACED = 6  # wide, but the dominant beat of its patient
 SINUS, AF, FLUTTER = range(3)  # SINUS here is every rhythm that is neither of the others
 UNKNOWN = -1
+UNKNOWN_RR_S = 60.0  # so long that it is taken for a gap
 _CLASS_OF_LABEL = {"APC": SUPRAVENTRICULAR, "PVC": VENTRICULAR, "FUSION": FUSION, "UNKNOWN": UNKNOWN}
 
 
@@ -48,14 +48,17 @@ def rhythms_of(record: Record, time_s: Floats, classes: Ints) -> Ints:
     return rhythms
 
 
-def load_series(data: Path, *databases: str) -> list[BeatSeries]:
-    all_series = []
-    for record in records(data, "train", *databases):
+def load_series(chosen: Iterable[Record]) -> Iterator[BeatSeries]:
+    for record in chosen:
         time_s, symbols = record.beats()
         rr_s = np.maximum(np.diff(time_s), 0.1).astype(np.float32)
         classes = classes_of(symbols[1:])
-        all_series.append(BeatSeries(rr_s, classes, rhythms_of(record, time_s[1:], classes)))
-    return all_series
+        rhythms = rhythms_of(record, time_s[1:], classes)
+        if record.database == "vitaldb":
+            noisy = within(time_s, record.rhythm("NOISE"))
+            unknown = (noisy := noisy[1:] | noisy[:-1]) | within(time_s[1:], record.rhythm("UNKNOWN", "MAT"))
+            classes[unknown], rhythms[unknown], rr_s[noisy] = UNKNOWN, UNKNOWN, UNKNOWN_RR_S
+        yield BeatSeries(rr_s, classes, rhythms)
 
 
 class SeriesSource:

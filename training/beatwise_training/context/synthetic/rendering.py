@@ -1,4 +1,4 @@
-"""Plays a series with a real patient's beats, so that any rhythm can be seen in any patient's leads."""
+"""Renders a series with a real patient's beats, so that any rhythm can be seen in any patient's leads."""
 
 import numpy as np
 
@@ -98,8 +98,8 @@ def ventricular_complexes(
         [np.full_like(room_s, -0.13 if rr_s is None else -0.08), np.clip(room_s - 0.25, 0.3, 0.5)]
     )
     if rr_s is not None:
-        hurry = np.clip((room_s / (0.7 * np.median(rr_s) + 0.3 * rr_s[:, None])) ** 0.4, 0.85, 1.7)
-        lag_s = np.where(lag_s > 0.07, 0.07 + (lag_s - 0.07) * hurry, lag_s)
+        t_speed = np.clip((room_s / (0.7 * np.median(rr_s) + 0.3 * rr_s[:, None])) ** 0.4, 0.85, 1.7)
+        lag_s = np.where(lag_s > 0.07, 0.07 + (lag_s - 0.07) * t_speed, lag_s)
     return levelled(donor, picks, leads, lag_s, ends_s)
 
 

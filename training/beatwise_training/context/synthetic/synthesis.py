@@ -1,12 +1,15 @@
-"""Plays a rhythm's clocks with a real patient's P waves and QRS complexes."""
+"""Makes an ECG from a rhythm's clocks and a real patient's P waves and QRS complexes."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
-from beatwise.arrays import Floats
+from beatwise.arrays import Floats, Mask
+from beatwise.context.columns import Rhythms
 from beatwise.signal.cleaning import FS_HZ, without_baseline
-from beatwise_training.context.synthetic.augmentation import Augmenter
+from beatwise.signal.quality import long_runs
+from beatwise_training.context.synthetic.augmentation import Augmenter, bumps
 from beatwise_training.context.synthetic.clocks import Clocks
 from beatwise_training.context.synthetic.donors import Donor, Donors
 from beatwise_training.context.synthetic.rendering import (
@@ -19,7 +22,7 @@ from beatwise_training.context.synthetic.rendering import (
 )
 from beatwise_training.data.datasets import Record
 
-_P_WINDOW_S = np.array([[-0.28, -0.07]])
+P_WINDOW_S = np.array([[-0.28, -0.07]])
 
 
 @dataclass(frozen=True)
@@ -34,44 +37,89 @@ class Synthetic:
 def synthesise(
     clocks: Clocks, donors: Donors, augmenter: Augmenter, length: int, wide_gain: float = 1.0
 ) -> Synthetic:
-    """Play from second 0. `wide_gain` enlarges the ventricular beats beside the host's own."""
+    """Start at second 0. `wide_gain` enlarges the ventricular beats beside the host's own."""
     rng, host = augmenter.rng, donors.host()
     leads, sources = host.trace.two_leads(rng), [host.trace.record]
 
-    def heard(time_s: Floats) -> Floats:
-        return time_s[(time_s > -0.7) & (time_s < length / FS_HZ + 0.4)]
+    def shown(time_s: Floats) -> Mask:
+        return (time_s > -0.7) & (time_s < length / FS_HZ + 0.4)
 
-    rr_s = np.array([np.median(np.diff(clocks.beat_s))])
-    usual = ventricular_complexes(host, host.pick(1, rng), leads, lags_s(np.zeros(1)), rr_s)
-    height = np.ptp(usual, axis=2) + 1e-6
+    rr_s = np.clip(np.diff(clocks.beat_s, prepend=2 * clocks.beat_s[0] - clocks.beat_s[1:2].sum()), 0.25, 2)
+    template = ventricular_complexes(host, host.pick(1, rng), leads, lags_s(np.zeros(1)), rr_s[:1])
+    height = np.ptp(template, axis=2) + 1e-6
     signal = np.zeros((2, length), np.float32)
-    if len(own_s := heard(clocks.beat_s[~clocks.wide])):
-        beats = ventricular_complexes(host, host.pick(len(own_s), rng), leads, lags_s(own_s), rr_s)
-        signal += laid_out(beats, own_s, length)
-    if len(wide_s := heard(clocks.beat_s[clocks.wide])):
+    if (own := shown(clocks.beat_s) & ~clocks.wide).any():
+        signal += _conducted_beats(host, leads, clocks.beat_s[own], rr_s[own], height, length, augmenter)
+    if (wide := shown(clocks.beat_s) & clocks.wide).any():
         focus = donors.focus()
         sources.append(focus.trace.record)
-        signal += wide_gain * height * _ventricular_beats(focus, wide_s, float(rr_s[0]), length, augmenter)
+        beats = _ventricular_beats(
+            focus, clocks.beat_s[wide], float(np.median(rr_s[wide])), length, augmenter
+        )
+        signal += wide_gain * height * beats
 
     p_s = [np.empty(0)]
-    for due_s, is_sinus in ((heard(clocks.sinus_s), True), (heard(clocks.foreign_s), False)):
-        if len(due_s):
+    for due_s, is_sinus in ((clocks.sinus_s, True), (clocks.ectopic_s, False)):
+        if len(due_s := due_s[shown(due_s)]):
             lag_s = lags_s(due_s)
-            waves = levelled(host, host.pick(len(due_s), rng), leads, lag_s, _P_WINDOW_S)
+            waves = levelled(host, host.pick(len(due_s), rng), leads, lag_s, P_WINDOW_S)
             energy = np.square(waves.mean(axis=1)).sum(axis=0) + 1e-12
             p_s.append(due_s + energy @ lag_s[0] / energy.sum())
-            gain = np.exp(rng.normal(0.1, 0.2)) if is_sinus else -rng.uniform(0.4, 1.3, (2, 1))
-            signal += gain * laid_out(waves, due_s, length)
+            waves = np.exp(rng.normal(0.1, 0.25)) * waves if is_sinus else _ectopic_p_waves(waves, rng)
+            signal += laid_out(waves, due_s, length)
     for lead, size in zip(signal, height.ravel(), strict=True):
-        lead += size * rng.uniform(0.002, 0.015) * augmenter.noise(length)
-        if clocks.fibrillating:
-            lead += size * rng.exponential(0.03) * fibrillatory_waves(length, augmenter)
-        if len(flutter_s := heard(clocks.flutter_s)) > 1:
-            lead += (
-                size * np.exp(rng.uniform(np.log(0.02), np.log(0.16))) * flutter_waves(length, flutter_s, rng)
-            )
+        lead += size * (
+            rng.uniform(0.002, 0.015) * augmenter.noise(length) + _atrial_waves(clocks, length, augmenter)
+        )
     names = [host.trace.lead_names[lead] if host.trace.lead_names else "" for lead in leads]
     return Synthetic(without_baseline(signal), names, height.ravel(), np.concatenate(p_s), sources)
+
+
+def _conducted_beats(
+    host: Donor,
+    leads: list[int],
+    beat_s: Floats,
+    rr_s: Floats,
+    height: Floats,
+    length: int,
+    augmenter: Augmenter,
+) -> Floats:
+    rng, lag_s = augmenter.rng, lags_s(beat_s)
+    if is_narrow := augmenter.chance(0.1):  # nearly as brief as a pacing spike, with little T wave
+        lag_s = lag_s + rng.uniform(0.2, 0.9) * np.clip(lag_s, -0.04, 0.04)
+    beats = ventricular_complexes(host, host.pick(len(beat_s), rng), leads, lag_s, rr_s)
+    if is_narrow:
+        beats *= np.where(lag_s > 0.1, rng.uniform(0, 1), 1)
+    signal = laid_out(beats, beat_s, length)
+    if augmenter.chance(0.3):  # U waves, which are no P waves
+        u_s = beat_s + 0.52 * np.median(rr_s) ** 0.3 * rng.uniform(0.85, 1.1)
+        signal += height * rng.uniform(0, 0.06, (2, 1)) * bumps(length, u_s, rng.uniform(0.04, 0.06))
+    return signal
+
+
+def _ectopic_p_waves(waves: Floats, rng: np.random.Generator) -> Floats:
+    """From low in the atria they are turned over, and from elsewhere they have two phases."""
+    slope = np.gradient(uniform_filter1d(waves, 5), axis=-1)
+    slope *= np.abs(waves).max() / (np.abs(slope).max() + 1e-9)
+    angle = rng.normal(np.pi, 0.8, (2, 1, 1))
+    changed: Floats = rng.uniform(0.5, 1.3, (2, 1, 1)) * (np.cos(angle) * waves + np.sin(angle) * slope)
+    return changed
+
+
+def _atrial_waves(clocks: Clocks, length: int, augmenter: Augmenter) -> Floats:
+    """Of fibrillation and flutter, as a share of the QRS height."""
+    rng, waves = augmenter.rng, np.zeros(length)
+    edges = np.clip(np.append(0, clocks.beat_s) * FS_HZ, 0, length).astype(np.int64)
+    size = rng.exponential(0.03)
+    for first, end in long_runs(clocks.rhythms == Rhythms.AF, 1):
+        span = slice(edges[first], edges[end])
+        waves[span] = size * fibrillatory_waves(length, augmenter)[span]
+    size = np.exp(rng.uniform(np.log(0.02), np.log(0.16)))
+    for first, end in long_runs(clocks.rhythms == Rhythms.FLUTTER, 2):
+        span, conducted_s = slice(edges[first], edges[end]), clocks.beat_s[first:end][~clocks.wide[first:end]]
+        if len(conducted_s) > 1:
+            waves[span] = size * flutter_waves(length, conducted_s, rng)[span]
+    return waves
 
 
 def _ventricular_beats(
@@ -80,8 +128,8 @@ def _ventricular_beats(
     """One ventricular beat over and over, about 1 high, with a T wave that comes sooner the faster it beats."""
     rng = augmenter.rng
     lag_s = lags_s(beat_s) / rng.uniform(0.95, 1.3)
-    hurry = np.clip((0.75 / rr_s) ** rng.uniform(0.3, 0.6), 0.9, 1.8)
-    lag_s = np.where(lag_s > 0.07, 0.07 + (lag_s - 0.07) * hurry, lag_s)
+    t_speed = np.clip((0.75 / rr_s) ** rng.uniform(0.3, 0.6), 0.9, 1.8)
+    lag_s = np.where(lag_s > 0.07, 0.07 + (lag_s - 0.07) * t_speed, lag_s)
     picks = focus.pick(1, rng).repeat(len(beat_s))
     beats = ventricular_complexes(focus, picks, focus.trace.two_leads(rng), lag_s, None)
     beats *= np.exp(rng.normal(0, rng.uniform(0, 0.12), (2, len(beat_s), 1)))

@@ -1,32 +1,33 @@
 """The timing network: ectopic beats and AF from RR intervals alone.
 
 It ships twice. `timing` has seen only ltafdb, so the beat network, which reads its hidden state, meets it
-as a new patient would. `rr` goes on to learn from mitdb and svdb, and serves RR input.
+as a new patient would. `rr` goes on to learn from mitdb, svdb and vitaldb, and serves RR input.
 """
 
-from copy import deepcopy
-from pathlib import Path
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import torch
+from scipy.special import log_softmax
 from sklearn.linear_model import LogisticRegression
 from torch import Tensor, nn
 from torch.nn import functional
 
-from beatwise.context.beats import rr_logits
+from beatwise.arrays import Floats
 from beatwise.context.columns import Timing
 from beatwise.context.rr_context import RR_FEATURES, rr_context
 from beatwise.store import Model
-from beatwise_training.context.corpus import HOLTER
+from beatwise_training.context.corpus import HOLTER, folds_of
 from beatwise_training.context.networks import (
     CONTEXT,
     Dilated,
     convolution,
-    export_part,
     half_precision,
     to_graph,
-    train,
 )
+from beatwise_training.context.run import Run
 from beatwise_training.context.synthetic.beat_series import (
     AF,
     ESCAPE,
@@ -38,13 +39,15 @@ from beatwise_training.context.synthetic.beat_series import (
     VENTRICULAR,
     BeatSeries,
     SeriesSource,
-    load_series,
 )
 from beatwise_training.context.synthetic.series_rules import RR_RULES
+from beatwise_training.context.training import Job, train
+from beatwise_training.context.weights import load_weights
 from beatwise_training.export import Graph
 
 CHANNELS = 48
-BEATS_PER_BATCH = 6144
+BEATS_PER_BATCH, _LONG_BEATS = 4608, 192
+_SHARES = (0.5, 0.75, 1.0)  # of `rr` in the answer, beside `timing`
 
 
 class TimingNetwork(nn.Module):
@@ -82,22 +85,16 @@ def timing_loss(network: TimingNetwork, all_series: list[BeatSeries], rng: np.ra
     return 2 * beats + af
 
 
-def fit_timing(network: TimingNetwork, sources: list[SeriesSource], steps: int, first_stage: bool) -> None:
-    """The first stage sees more than its share of ectopy. The second does not, so that its odds are true."""
-    made_share, ectopic_share, learning_rate = (0.1, 0.4, 5e-3) if first_stage else (0.04, 0.0, 1.5e-3)
-    rng = sources[0].rng
-
-    def batch_loss() -> Tensor:
+def batches(
+    sources: list[SeriesSource], made_share: float, ectopic_share: float
+) -> Iterator[list[BeatSeries]]:
+    while True:
         # Batch normalisation learns from all lengths, but is dominated by the long series that RR users send.
-        count = int(rng.choice([8, 13, 32, 192, 192, 192, 192, 192]))
-        size = min(BEATS_PER_BATCH // count, 128)
-        all_series = [
+        count = int(sources[0].rng.choice([8, 13, 32, *[_LONG_BEATS] * 5]))
+        yield [
             sources[index % len(sources)].draw(count, made_share, ectopic_share, RR_RULES)
-            for index in range(size)
+            for index in range(min(BEATS_PER_BATCH // count, 128))
         ]
-        return timing_loss(network, all_series, rng)
-
-    train(network, batch_loss, steps, learning_rate)
 
 
 def timing_graph(network: TimingNetwork) -> Graph:
@@ -108,46 +105,77 @@ def timing_graph(network: TimingNetwork) -> Graph:
     return to_graph(network, trials, {"context": {0: "series", 1: "beats"}})
 
 
-def adapted(
-    network: TimingNetwork, long_term: SeriesSource, holter: list[BeatSeries], steps: int
-) -> TimingNetwork:
-    """Return a copy that has gone on to learn from `holter`."""
-    network = deepcopy(network)
-    fit_timing(
-        network,
-        [long_term, SeriesSource(holter, long_term.rng), long_term, long_term],
-        steps,
-        first_stage=False,
-    )
-    return network
+def fit(run: Run) -> None:
+    run.export_fitted(run.for_each_fold(fit_timing))
 
 
-def ventricular_odds(unseen: list[tuple[BeatSeries, Model]]) -> list[float]:
-    """Return the slope and offset that make the log odds of V against S true, for patients new to their models."""
-    log_odds, is_ventricular = [], []
-    for series, model in unseen:
-        logits = rr_logits(series.rr_s, model)
-        found = np.isin(series.classes, (SUPRAVENTRICULAR, VENTRICULAR)) & (
-            np.maximum(logits.supraventricular, logits.ventricular) > logits.normal
-        )
-        found &= logits.af < 0  # no S is called in AF
-        log_odds.append((logits.ventricular - logits.supraventricular)[found])
-        is_ventricular.append(series.classes[found] == VENTRICULAR)
-    line = LogisticRegression().fit(np.concatenate(log_odds)[:, None], np.concatenate(is_ventricular))
-    return [float(line.coef_.item()), float(line.intercept_.item())]
+def fit_rr(run: Run) -> None:
+    fitted = run.for_each_fold(fit_timing)
+    unseen = []
+    for fold in range(run.settings.folds):
+        model = Model(CONTEXT, {"timing": run.weights("timing"), "rr": fitted[fold][0].content})
+        chosen = [one for one in run.records(*HOLTER, "vitaldb") if folds_of([one]) == {fold}]
+        unseen += [(series, _both_logits(series, model)) for series in run.series(chosen)]
+    run.export_fitted(fitted, calibration(unseen) if unseen else run.model().entry.parameters["rr"])
 
 
-def fit(data: Path, models: Path, seed: int, steps: int = 7000) -> None:
-    torch.manual_seed(seed)
-    long_term = SeriesSource(load_series(data, "ltafdb"), np.random.default_rng(seed))
-    holter = load_series(data, *HOLTER)
+def fit_timing(run: Run, job: Job) -> tuple[Graph, float | None]:
+    """`timing` sees more than its share of ectopy. `rr` does not, so that its odds are true."""
+    rng, is_rr = job.seeded(), run.network == "rr"
     network = TimingNetwork().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    fit_timing(network, [long_term], steps, first_stage=True)
-    graph, unseen = timing_graph(network), []
-    for half in (0, 1):
-        trial = timing_graph(adapted(network, long_term, holter[1 - half :: 2], steps // 3))
-        model = Model(CONTEXT, {"timing": graph.content, "rr": trial.content})
-        unseen += [(series, model) for series in holter[half::2]]
-    export_part(models, "timing", graph)
-    parameters = {"rr": {"ventricular_odds": ventricular_odds(unseen)}}
-    export_part(models, "rr", timing_graph(adapted(network, long_term, holter, steps // 3)), parameters)
+    if is_rr or job.settings.continued:
+        start = run.weights() if job.settings.continued else run.weights("timing")
+        load_weights(network, start, [torch.zeros(1, 8, len(RR_FEATURES))])
+    seen, unseen = [], []
+    for databases in (
+        (("ltafdb",), HOLTER, ("vitaldb",), ("ltafdb",), ("vitaldb",)) if is_rr else (("ltafdb",),)
+    ):
+        chosen = run.records(*databases)
+        long = [
+            pair for pair in zip(chosen, run.series(chosen), strict=True) if len(pair[1].rr_s) > _LONG_BEATS
+        ]
+        seen.append(SeriesSource([one for record, one in long if job.learns_from(folds_of([record]))], rng))
+        if own := [one for record, one in long if job.is_scored_on(folds_of([record]))]:
+            unseen.append(SeriesSource(own, np.random.default_rng(run.seed)))
+    held_out = list(islice(batches(unseen, 0, 0), 12)) if unseen else []
+    drawn = batches(seen, 0.04, 0.1) if is_rr else batches(seen, 0.1, 0.4)
+    score = train(job, network, lambda batch: timing_loss(network, batch, rng), drawn, held_out)
+    return timing_graph(network), score
+
+
+def calibration(unseen: list[tuple[BeatSeries, Floats]]) -> dict[str, Any]:
+    """From patients new to `rr`: its share in each answer, and what makes the log odds of V against S true."""
+    classes, rhythms = (
+        np.concatenate([getattr(one, name) for one, _ in unseen]) for name in ("classes", "rhythms")
+    )
+    own, timing = np.concatenate([both for _, both in unseen], axis=1)
+    known, is_af = (
+        np.isin(classes, (NORMAL, SUPRAVENTRICULAR, VENTRICULAR)),
+        (rhythms == AF)[rhythms != UNKNOWN],
+    )
+
+    def losses(share: float) -> tuple[float, float]:
+        logits = share * own + (1 - share) * timing
+        by_class = np.take_along_axis(
+            log_softmax(logits[known, : Timing.AF], axis=1), classes[known, None], axis=1
+        )
+        return -by_class.mean(), np.logaddexp(
+            0, np.where(is_af, -1, 1) * logits[rhythms != UNKNOWN, Timing.AF]
+        ).mean()
+
+    shares = np.take(_SHARES, np.argmin([losses(share) for share in _SHARES], axis=0)).repeat([Timing.AF, 1])
+    logits = Timing(shares * own + (1 - shares) * timing)
+    found = np.isin(classes, (SUPRAVENTRICULAR, VENTRICULAR)) & (logits.af < 0)  # no S is called in AF
+    found &= np.maximum(logits.supraventricular, logits.ventricular) > logits.normal
+    odds, is_ventricular = [1.0, 0.0], classes[found] == VENTRICULAR
+    if 0 < is_ventricular.sum() < len(is_ventricular):
+        line = LogisticRegression().fit(
+            (logits.ventricular - logits.supraventricular)[found, None], is_ventricular
+        )
+        odds = [round(line.coef_.item(), 4), round(line.intercept_.item(), 4)]
+    return {"shares": shares.tolist(), "ventricular_odds": odds}
+
+
+def _both_logits(series: BeatSeries, model: Model) -> Floats:
+    context = rr_context(np.where(series.rr_s > 10, np.nan, series.rr_s))[None]
+    return np.stack([model.run(part, context=context)[0][0, :, : Timing.WIDTH] for part in ("rr", "timing")])

@@ -3,9 +3,8 @@
 It is fitted twice: without a quarter of the training patients, to score it on them, and then on all.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -20,16 +19,15 @@ from beatwise_training.context.networks import (
     CONTEXT,
     Dilated,
     convolution,
-    export_part,
     half_precision,
     to_graph,
-    train,
 )
+from beatwise_training.context.run import Run
+from beatwise_training.context.training import Job, train
 from beatwise_training.context.waves.strips import Strip, marked_strip, rhythm_strips, training_noise, varied
-from beatwise_training.data.datasets import records
+from beatwise_training.context.weights import load_weights
 from beatwise_training.export import Graph
 
-STEPS = 2000
 BATCH = 96
 _STRIDE = 4
 _MATCH_WINDOW_S = 0.15
@@ -62,34 +60,30 @@ class WaveNetwork(nn.Module):
 
     def forward(self, cycles: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         places, presence = self.logits(cycles)
-        chance = places.softmax(dim=2)
-        offset_s = (chance * _TIME_S).sum(dim=2)
-        spread_s = (chance * (_TIME_S - offset_s[..., None]) ** 2).sum(dim=2).sqrt()
+        probability = places.softmax(dim=2)
+        offset_s = (probability * _TIME_S).sum(dim=2)
+        spread_s = (probability * (_TIME_S - offset_s[..., None]) ** 2).sum(dim=2).sqrt()
         return offset_s, spread_s, presence.sigmoid()
 
 
-def fit(data: Path, models: Path, seed: int) -> None:
-    marked = [marked_strip(record) for record in records(data, "train", "ludb")]
-    by_rule = list(rhythm_strips(data, np.random.default_rng(seed)))
-    fit_strips(marked, by_rule, training_noise(data), models, seed)
+def fit(run: Run) -> None:
+    marked = [marked_strip(record) for record in run.records("ludb")]
+    fit_strips(
+        run, marked, list(rhythm_strips(run.data, np.random.default_rng(run.seed))), training_noise(run.data)
+    )
 
 
-def fit_strips(
-    marked: Sequence[Strip],
-    by_rule: Sequence[Strip],
-    noise: Floats,
-    models: Path,
-    seed: int,
-    steps: int = STEPS,
-) -> None:
-    kept = [strip for number, strip in enumerate(marked) if number % 4]
-    trial = Model(CONTEXT, {PART: _fit_graph(kept, by_rule, noise, seed, steps).content})
-    views = {"lead II": range(1, 2), "each lead": range(len(marked[0].marks_s))}
-    scores = {view: figures(marked[::4], leads, trial) for view, leads in views.items()}
-    for view, score in scores.items():
-        print(f"waves, held-out patients, {view}: {score}")
-    graph = _fit_graph(marked, by_rule, noise, seed, steps)
-    export_part(models, PART, graph, {PART: {"cross_validation": scores}})
+def fit_strips(run: Run, marked: Sequence[Strip], by_rule: Sequence[Strip], noise: Floats) -> None:
+    graphs, scores = {}, {}
+    for fold in run.folds():
+        kept = [strip for number, strip in enumerate(marked) if number % 4 != fold]
+        graphs[fold] = _fit_graph(run, run.job(fit, fold), kept, by_rule, noise)
+    if 0 in graphs:
+        views = {"lead II": range(1, 2), "each lead": range(len(marked[0].marks_s))}
+        trial = Model(CONTEXT, {PART: graphs[0].content})
+        scores = {view: figures(marked[::4], leads, trial) for view, leads in views.items()}
+        print(f"waves, held-out patients: {scores}")
+    run.export({None: graphs[run.folds()[-1]]}, {"cross_validation": scores})
 
 
 def figures(strips: Sequence[Strip], leads: Sequence[int], model: Model) -> dict[str, float]:
@@ -111,16 +105,14 @@ def figures(strips: Sequence[Strip], leads: Sequence[int], model: Model) -> dict
     return {name: round(float(score), 1) for name, score in scores.items()}
 
 
-def _fit_graph(
-    marked: Sequence[Strip], by_rule: Sequence[Strip], noise: Floats, seed: int, steps: int
-) -> Graph:
-    torch.manual_seed(seed)
-    rng = np.random.default_rng(seed)
-    network = WaveNetwork()
-    batches: list[tuple[Tensor, ...]] = []
+def _fit_graph(run: Run, job: Job, marked: Sequence[Strip], by_rule: Sequence[Strip], noise: Floats) -> Graph:
+    rng, network = job.seeded(), WaveNetwork()
+    trials = [{"cycles": torch.rand(count, 3, CYCLE.length)} for count in (2, 9)]
+    if job.settings.continued:
+        load_weights(network, run.weights(), [trials[0]["cycles"]])
 
-    def batch_loss() -> Tensor:
-        if not batches:
+    def batches() -> Iterator[tuple[Tensor, ...]]:
+        while True:
             strips = [
                 *marked,
                 *(by_rule[number] for number in rng.permutation(len(by_rule))[: len(marked) // 6]),
@@ -129,15 +121,15 @@ def _fit_graph(
                 np.concatenate(x) for x in zip(*(varied(strip, noise, rng) for strip in strips), strict=True)
             ]
             order = torch.randperm(len(columns[0]))
-            parts = order.tensor_split(max(len(order) // BATCH, 1))
-            batches.extend(tuple(torch.from_numpy(column)[part] for column in columns) for part in parts)
-        cycles, offset_s, present = batches.pop()
-        with half_precision():
-            places, presence = network.logits(cycles)
-        return _loss(places, presence, offset_s, present)
+            for part in order.tensor_split(max(len(order) // BATCH, 1)):
+                yield tuple(torch.from_numpy(column)[part] for column in columns)
 
-    train(network, batch_loss, steps, learning_rate=6e-3, weight_decay=0.1)
-    trials = [{"cycles": torch.rand(count, 3, CYCLE.length)} for count in (2, 9)]
+    def loss(batch: tuple[Tensor, ...]) -> Tensor:
+        with half_precision():
+            places, presence = network.logits(batch[0])
+        return _loss(places, presence, *batch[1:])
+
+    train(job, network, loss, batches())
     return to_graph(network, trials, {"cycles": {0: "beats"}})
 
 
@@ -145,8 +137,10 @@ def _loss(places: Tensor, presence: Tensor, offset_s: Tensor, present: Tensor) -
     """Cross-entropy against a narrow bell at each mark, the distance from it, and each wave's presence."""
     marked = (offset_s > _TIME_S[0]) & (offset_s < _TIME_S[-1])
     distance_s = (_TIME_S - offset_s[marked, None]).abs()
-    log_chance = places[marked].log_softmax(dim=1)
+    log_probability = places[marked].log_softmax(dim=1)
     bell = (-0.5 * (distance_s / 0.005).clamp(max=10) ** 2).softmax(dim=1)
-    placing = (20 * log_chance.exp() * distance_s - bell * log_chance).sum() / marked.sum().clamp(min=1)
+    placing = (20 * log_probability.exp() * distance_s - bell * log_probability).sum() / marked.sum().clamp(
+        min=1
+    )
     known = ~present.isnan()
     return placing + 2 * functional.binary_cross_entropy_with_logits(presence[known], present[known])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import median_filter
 
-from beatwise.context.false_marks import _running_median
+from beatwise.context.candidates import _running_median
 
 
 @pytest.mark.parametrize("reach", [1, 3, 28])

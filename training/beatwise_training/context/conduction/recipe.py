@@ -5,7 +5,6 @@ see give the calibration and the cross-validation figures, and their mean is wha
 """
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import soxr
@@ -14,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from beatwise.arrays import Floats
-from beatwise.context.conduction import BEAT, LEADS, PART
+from beatwise.context.conduction import BEAT, LEADS
 from beatwise_training.context.conduction.bank import build_bank
 from beatwise_training.context.conduction.calibration import Trial, calibrate, figures, views
 from beatwise_training.context.conduction.cases import LBBB, PACED, RBBB, Case, cases
@@ -22,14 +21,13 @@ from beatwise_training.context.conduction.examples import Maker
 from beatwise_training.context.networks import (
     Dilated,
     convolution,
-    export_part,
     half_precision,
     to_graph,
-    train,
 )
+from beatwise_training.context.run import Run
+from beatwise_training.context.training import Job, train
 from beatwise_training.context.waves.strips import NOISE_HZ, training_noise
 
-STEPS = 2400
 BATCH = 256
 _ORDINARY_ONE_IN = 4
 
@@ -64,13 +62,17 @@ class Ensemble(nn.Module):
         return torch.stack([network(beats, leads) for network in self.networks]).mean(dim=0)
 
 
-def fit(data: Path, models: Path, seed: int) -> None:
-    noise = soxr.resample(training_noise(data).T, NOISE_HZ, BEAT.fs).T
-    fit_cases(list(cases(data)), np.ascontiguousarray(noise, np.float32), models, seed)
+def fit(run: Run) -> None:
+    noise = soxr.resample(training_noise(run.data).T, NOISE_HZ, BEAT.fs).T
+    fit_cases(run, list(cases(run.data)), np.ascontiguousarray(noise, np.float32))
 
 
-def fit_cases(patients: Sequence[Case], noise: Floats, models: Path, seed: int, steps: int = STEPS) -> None:
-    networks, trials = cross_validate(patients, noise, seed, steps)
+def fit_cases(run: Run, patients: Sequence[Case], noise: Floats) -> None:
+    if run.settings.continued or not run.settings.folds:
+        raise ValueError(
+            "The conduction network is the mean of its folds, so it needs one, and cannot be continued."
+        )
+    networks, trials = cross_validate(run, patients, noise)
     calibration = calibrate(trials)
     scores = figures(trials, calibration)
     for view, score in scores.items():
@@ -79,18 +81,16 @@ def fit_cases(patients: Sequence[Case], noise: Floats, models: Path, seed: int, 
         {"beats": torch.randn(count, BEAT.length), "leads": torch.arange(count)} for count in (2, len(LEADS))
     ]
     graph = to_graph(Ensemble(networks), inputs, {"beats": {0: "beats"}, "leads": {0: "beats"}})
-    export_part(models, PART, graph, {PART: {"calibration": calibration, "cross_validation": scores}})
+    run.export({None: graph}, {"calibration": calibration, "cross_validation": scores})
 
 
-def cross_validate(
-    patients: Sequence[Case], noise: Floats, seed: int, steps: int
-) -> tuple[list[nn.Module], list[Trial]]:
-    torch.manual_seed(seed)
-    rng = np.random.default_rng(seed)
+def cross_validate(run: Run, patients: Sequence[Case], noise: Floats) -> tuple[list[nn.Module], list[Trial]]:
+    rng = np.random.default_rng(run.seed)
     bank, fold_of_case = build_bank(patients, rng), np.array([case.fold for case in patients])
     networks, trials = [], []
-    for fold in np.unique(fold_of_case):
-        network = _fit_network(Maker(bank, fold_of_case[bank.case] != fold, noise, rng), steps)
+    for fold in np.unique(fold_of_case)[: run.settings.folds].tolist():
+        job = run.job(fit, fold)
+        network = _fit_network(job, Maker(bank, fold_of_case[bank.case] != fold, noise, job.seeded()))
         networks.append(network)
         for number, weight in _tried(patients, np.flatnonzero(fold_of_case == fold).tolist()):
             case, label_shows = patients[number], number in bank.case
@@ -112,18 +112,21 @@ def _tried(patients: Sequence[Case], numbers: list[int]) -> Iterator[tuple[int, 
             yield number, _ORDINARY_ONE_IN
 
 
-def _fit_network(maker: Maker, steps: int) -> nn.Module:
-    network = ConductionNetwork()
-    batches: list[tuple[Tensor, ...]] = []
+def _batches(maker: Maker) -> Iterator[tuple[Tensor, ...]]:
+    while True:
+        examples = maker.examples(16 * BATCH)
+        # Each recipe's count is rounded, so one batch's worth is spare.
+        for part in torch.randperm(len(examples.kind))[: 15 * BATCH].reshape(-1, BATCH):
+            yield tuple(
+                torch.from_numpy(column)[part] for column in (examples.beats, examples.lead, examples.kind)
+            )
 
-    def batch_loss() -> Tensor:
-        if not batches:
-            examples = maker.examples(16 * BATCH)
-            # Each recipe's count is rounded, so one batch's worth is spare.
-            parts = torch.randperm(len(examples.kind))[: 15 * BATCH].reshape(-1, BATCH)
-            columns = (examples.beats, examples.lead, examples.kind)
-            batches.extend(tuple(torch.from_numpy(column)[part] for column in columns) for part in parts)
-        beats, leads, kind = batches.pop()
+
+def _fit_network(job: Job, maker: Maker) -> nn.Module:
+    network = ConductionNetwork()
+
+    def loss(batch: tuple[Tensor, ...]) -> Tensor:
+        beats, leads, kind = batch
         with half_precision():
             log_odds = network(beats, leads).float()
         conducted = kind < PACED
@@ -132,5 +135,5 @@ def _fit_network(maker: Maker, steps: int) -> nn.Module:
         paced = (kind == PACED) * 0.99 + 0.003
         return block_loss + functional.binary_cross_entropy_with_logits(log_odds[:, 2], paced)
 
-    train(network, batch_loss, steps, learning_rate=6e-3, weight_decay=0.1)
+    train(job, network, loss, _batches(maker))
     return network

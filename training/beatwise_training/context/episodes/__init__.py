@@ -1,0 +1,1 @@
+"""The episodes network's examples and recipe, and the confidence of findings."""

@@ -1,0 +1,9 @@
+"""`fit conduction` is `fit context --only conduction`."""
+
+from pathlib import Path
+
+from beatwise_training.context import fit_context
+
+
+def fit(data: Path, models: Path, seed: int) -> None:
+    fit_context.fit(data, models, seed, only=["conduction"])

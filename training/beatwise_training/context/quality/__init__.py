@@ -1,0 +1,1 @@
+"""The quality network's examples and recipe."""
