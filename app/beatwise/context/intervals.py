@@ -47,6 +47,7 @@ def classify_rr(series: RRSeries, model: Model) -> Findings:
         convolve1d((counts > 1).astype(np.int64), np.ones(_MISSING_NEARBY, np.int64), mode="constant") > 2
     )
     not_early = in_atrial_arrhythmia(rhythms) | (is_missing & keeps_the_rate(classes, rr_s / counts))
+    not_early |= _has_drifted(classes.normal, _local_rr_s(rr_s / counts))
     probabilities = label_probabilities(classes, not_early, is_gap | too_short, conduction)
 
     starts_s = np.append(0, time_s[:-1])
